@@ -18,9 +18,9 @@ class Tube(NamedTuple):
     roughness: float
 
 
-_ROUGH = Tube("TP002", 3.15e-3, 4.20e-6)
-_WIDE = Tube("TP003", 4.00e-3, 0.55e-6)
-_LONG = Tube("TP004", 3.04e-3, 0.24e-6)
+_ROUGH = Tube("TP002", 3.156e-3, 4.20e-6)
+_WIDE = Tube("TP003", 4.000e-3, 0.55e-6)
+_LONG = Tube("TP004", 3.038e-3, 0.24e-6)
 
 # A run is labelled "<series>-<number>", and a series keeps to one tube.
 _TUBE_OF_SERIES = {
