@@ -1,0 +1,1 @@
+"""Fluid properties, units and derived quantities."""

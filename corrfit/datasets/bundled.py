@@ -1,0 +1,60 @@
+"""The tables that ship with corrfit, and where each comes from."""
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from corrfit.datasets import chiyoda, condensation, evaporator, hydrogen
+from corrfit.datasets.ledger import TABLES
+from corrfit.errors import unknown_name
+
+STATUSES = ("printed", "repaired", "excluded", "computed", "synthetic")
+_BUILDERS: dict[str, Callable[[], pd.DataFrame]] = {
+    "nakaoka-evaporator": evaporator.table,
+    "niino-hydrogen": hydrogen.table,
+    "chiyoda-synthetic": chiyoda.table,
+    "fujii-condensation": condensation.printed_table,
+    "fujii-computed": condensation.computed_table,
+}
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    title: str
+    citation: str
+    group: str
+    notes: list[str]
+    units: dict[str, str]
+
+
+def names() -> list[str]:
+    return list(_BUILDERS)
+
+
+def describe(name: str) -> Description:
+    """A bundled table's title, citation, group column, notes and units."""
+    if name not in _BUILDERS:
+        raise unknown_name("dataset", name, _BUILDERS)
+    return Description(name, **tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8")))
+
+
+@cache
+def _built(name: str) -> pd.DataFrame:
+    return _BUILDERS[name]()
+
+
+def load(name: str, excluded: bool = False) -> pd.DataFrame:
+    """A bundled table in SI, repairs applied. `excluded=True` adds the rows that are not in use.
+
+    `attrs` carries the table's name, citation, units and group column, which `fit` then uses.
+    """
+    about = describe(name)
+    frame = _built(name).copy()
+    if not excluded:
+        frame = frame[frame["status"] != "excluded"].reset_index(drop=True)
+    frame.attrs = {"dataset": name, "group": about.group, "units": about.units, "citation": about.citation}
+    return frame

@@ -1,0 +1,72 @@
+"""Numbers as people type them, and which mark is the decimal point."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)"
+    r"(?: ?[EeDd] ?(?P<power>[-+]? ?\d+))?(?P<percent> ?%)?",
+    re.ASCII,
+)
+_DASHES = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "n.a."}
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if not cell.isascii():
+        cell = re.sub(r"[²³¹⁰-⁹]", "?", cell)  # Normalising would turn 10³ into 103.
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u200b", "")
+    cell = cell.strip()
+    if cell.startswith('="'):
+        cell = cell[2:-1]
+    return _NUMBER.fullmatch(cell.lstrip("'"))
+
+
+def looks_numeric(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return cell is not None
+    return any(not math.isnan(to_number(cell, mark)) for mark in ".,")
+
+
+def is_percentage(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.rstrip().endswith("%")
+
+
+def to_number(cell: Any, decimal: str) -> float:
+    """The cell's value, or NaN. The other mark is accepted only between groups of three."""
+    if not isinstance(cell, str):
+        try:
+            return float(cell)
+        except (TypeError, ValueError):
+            return math.nan
+    match = _match(cell)
+    if not match:
+        return math.nan
+    whole, _, fraction = match["digits"].partition(decimal)
+    if not re.fullmatch(r"\d*|[1-9]\d{0,2}(?:[., ']\d{3})+", whole) or re.search(r"\D", fraction):
+        return math.nan
+    power = (match["power"] or "0").replace(" ", "")
+    value = float(f"{match['sign']}{re.sub(r'[^0-9]', '', whole) or 0}.{fraction or 0}e{power}")
+    return value / 100 if match["percent"] else value
+
+
+def decimal_evidence(cells: Iterable[Any]) -> tuple[set[str], str | None]:
+    """The marks that some cell proves to be decimal, and a cell that could be read either way."""
+    proven, doubtful = set(), None
+    for cell in cells:
+        match = _match(cell) if isinstance(cell, str) else None
+        if not match or match["digits"].isdigit():
+            continue
+        if _EITHER_WAY.fullmatch(match["digits"]) and not match["power"]:
+            doubtful = doubtful or cell
+            continue
+        works = {mark for mark in ".," if not math.isnan(to_number(cell, mark))}
+        if match["power"] and len(works) == 2:
+            works &= set(match["digits"])
+        if len(works) == 1:
+            proven |= works
+    return proven, doubtful

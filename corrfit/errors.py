@@ -1,0 +1,52 @@
+"""The errors and warnings that every layer raises."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+LISTED_ROWS = 10
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cure."""
+
+
+class BadRows(InputError):
+    """Rows that cannot be used. `causes` maps each row's position in its table to the reason."""
+
+    def __init__(self, message: str, causes: Mapping[int, str] | None = None) -> None:
+        super().__init__(message)
+        self.causes = dict(causes or {})
+
+
+class CorrfitWarning(UserWarning):
+    """How a `Notice` reaches Python users."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning with a stable `code` and a `message` in plain words."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+def listing(items: Iterable[Any], most: int = LISTED_ROWS) -> str:
+    """`a, b, c and 4 more`."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """An error that gives the bad name, the nearest valid one and the rest."""
+    names = list(valid)
+    by_case = {known.casefold(): known for known in names}
+    close = difflib.get_close_matches(name.casefold(), by_case, n=1)
+    guess = f" Did you mean '{by_case[close[0]]}'?" if close else ""
+    choice = f"Choose from: {listing(names, 60)}." if names else "There is none to choose from."
+    return InputError(f"Unknown {kind} '{name}'.{guess} {choice}")

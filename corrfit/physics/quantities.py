@@ -1,0 +1,82 @@
+"""The quantities that corrfit knows by name: units, meanings and valid values."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    meaning: str
+    symbol: str
+    domain: str
+    spellings: tuple[str, ...] = ()
+
+    @property
+    def is_text(self) -> bool:
+        return self.domain == "text"
+
+    @property
+    def is_positive(self) -> bool:
+        return self.domain in ("+", "T", "d")
+
+
+PROPERTIES = {
+    "rho": ("kg/m3", "density", r"\rho"),
+    "mu": ("Pa s", "viscosity", r"\mu"),
+    "k": ("W/m/K", "thermal conductivity", "k"),
+    "cp": ("J/kg/K", "specific heat", "c_p"),
+    "Pr": ("", "Prandtl number", "Pr"),
+}
+STATES = {
+    "b": "at T_b",
+    "w": "at T_w",
+    "f": "at T_f",
+    "int": "averaged from T_b to T_w",
+    "l": "of the saturated liquid",
+    "v": "of the saturated vapour",
+    "water": "of liquid water at T_water",
+}
+
+
+def _property(short: str, state: str) -> Quantity:
+    unit, meaning, symbol = PROPERTIES[short]
+    spellings = {
+        "b": (short, meaning),
+        "l": (f"{short}_liq", f"liquid {meaning}"),
+        "v": (f"{short}_g", f"vapour {meaning}", f"vapor {meaning}"),
+    }.get(state, ())
+    return Quantity(
+        f"{short}_{state}",
+        unit,
+        f"{meaning} {STATES[state]}",
+        f"{{{symbol}}}_{{{state}}}",
+        "+",
+        spellings,
+    )
+
+
+def _read_quantities() -> dict[str, Quantity]:
+    records = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    known = [
+        Quantity(name, unit, meaning, symbol, domain, tuple(spellings))
+        for name, (unit, meaning, symbol, domain, *spellings) in records.items()
+    ]
+    known += [_property(p, s) for s in STATES for p in PROPERTIES if (p, s) != ("Pr", "b")]
+    return {quantity.name: quantity for quantity in known}
+
+
+QUANTITIES = _read_quantities()
+
+# Responses that restate a physical one, to which they are proportional in any one row.
+RESTATES = {"Nu": "h", "Nu_f": "h", "Nu_int": "h", "Y": "h", "Nu_water": "h_water", "UA": "U"}
+
+
+def unit_of(name: str) -> str:
+    return QUANTITIES[name].unit if name in QUANTITIES else ""
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name

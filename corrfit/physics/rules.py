@@ -1,0 +1,224 @@
+"""How each quantity follows from others. A rule's argument names are its inputs.
+
+A *definition* says how a quantity is made from measured ones, and so carries provenance:
+h is defined by q and dT. A *rearrangement* only fills a gap in a table: q from h and dT.
+Rules for one quantity are tried in the order written.
+"""
+
+import inspect
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from corrfit.physics import fluids
+from corrfit.physics.quantities import STATES
+from corrfit.physics.units import ATMOSPHERE
+
+Array = np.ndarray
+GRAVITY = 9.80665
+LAMINAR_LIMIT = 2000.0
+# Nakaoka and Uehara never define f_p. Their printed f_pX is this many times (P/1 atm) times
+# their eq. 13, and their coefficients hold only on that scale.
+PRINTED_FP_SCALE = 3.5
+WATER = np.array("Water", dtype=object)
+
+
+@dataclass(frozen=True)
+class Rule:
+    inputs: tuple[str, ...]
+    compute: Callable[..., Array]
+    is_definition: bool
+
+    @property
+    def uses_coolprop(self) -> bool:
+        return any(name.startswith("fluid") or name == "T_water" for name in self.inputs)
+
+
+RULES: dict[str, list[Rule]] = defaultdict(list)
+
+
+def define(name: str, compute: Callable[..., Array], inputs: str = "", *, is_definition: bool = True) -> None:
+    names = inputs.split() or list(inspect.signature(compute).parameters)
+    RULES[name].append(Rule(tuple(names), compute, is_definition))
+
+
+rearrange = partial(define, is_definition=False)
+
+
+def _log_mean(first: Array, second: Array) -> Array:
+    close = np.isclose(first, second, rtol=1e-9)
+    mean = np.where(close, first, (first - second) / np.log(first / second))
+    return np.where((first > 0) & (second > 0), mean, np.nan)
+
+
+def _smooth_friction(Re: Array) -> Array:
+    return np.where(Re < LAMINAR_LIMIT, 64 / Re, 0.184 * Re**-0.2)
+
+
+def _stream_duty(fluid: Array, flow: Array, warmer: Array, cooler: Array) -> Array:
+    mean = (warmer + cooler) / 2
+    capacity = fluids.liquid_at("rho", fluid, mean) * fluids.liquid_at("cp", fluid, mean)
+    return flow * capacity * (warmer - cooler)
+
+
+def _xi(R: Array, Pr_l: Array, H: Array) -> Array:
+    from corrfit.physics import condensation
+
+    return condensation.xi(R, Pr_l, H)
+
+
+# Fluid properties
+for _short in ("rho", "mu", "k", "cp"):
+    for _state in "bwf":
+        define(f"{_short}_{_state}", partial(fluids.single_phase, _short), f"fluid T_{_state} P")
+    define(f"{_short}_l", partial(fluids.saturated, _short, 0), "fluid P")
+    define(f"{_short}_v", partial(fluids.saturated, _short, 1), "fluid P")
+    define(f"{_short}_int", partial(fluids.integral_mean, _short), "fluid T_b T_w P")
+    define(f"{_short}_water", partial(fluids.liquid_at, _short, WATER), "T_water")
+for _state in STATES:
+    define(
+        "Pr" if _state == "b" else f"Pr_{_state}",
+        lambda cp, mu, k: cp * mu / k,
+        f"cp_{_state} mu_{_state} k_{_state}",
+    )
+define("T_sat", partial(fluids.saturated, "T", 0), "fluid P")
+rearrange("P", partial(fluids.liquid_at, "P"), "fluid T_sat")
+define("sigma", partial(fluids.saturated, "sigma", 0), "fluid P")
+define("i_l", partial(fluids.saturated, "i", 0), "fluid P")
+define("h_fg", fluids.latent_heat)
+define("mu_lw", partial(fluids.liquid_at, "mu"), "fluid T_w")
+define("P_crit", fluids.critical_pressure)
+define("M", fluids.molar_mass)
+define("T_pc", fluids.pseudo_critical_temperature)
+define("p_r", lambda P, P_crit: P / P_crit)
+define("rho_ratio", lambda rho_l, rho_v: rho_l / rho_v)
+
+# The wall: thermocouples (Chiyoda et al., eqs. 1 to 3) and the balance q = h dT
+define("q", lambda k_wall, T_1, T_2, l_1: k_wall * (T_1 - T_2) / l_1)
+define("q", lambda Q, A: Q / A)
+rearrange("q", lambda U, LMTD: U * LMTD)
+rearrange("q", lambda h, dT: h * dT)
+rearrange("q", lambda h, dT_sat: h * dT_sat)
+define("T_w", lambda T_2, q, l_2, k_wall: T_2 - q * l_2 / k_wall)
+rearrange("T_w", lambda T_b, dT: T_b + dT)
+rearrange("T_w", lambda T_b, theta: T_b * theta)
+rearrange("T_w", lambda T_sat, dT_sat: T_sat + dT_sat)
+define("dT", lambda T_w, T_b: T_w - T_b)
+rearrange("dT", lambda q, h: q / h)
+define("dT_sat", lambda T_w, T_sat: T_w - T_sat)
+rearrange("dT_sat", lambda q, h: q / h)
+define("h", lambda q, dT_sat: q / dT_sat)
+define("h", lambda q, dT: q / dT)
+rearrange("h", lambda Nu, k_b, D: Nu * k_b / D)
+rearrange("h", lambda Y, k_l, D: Y * k_l / D)
+rearrange("h", lambda U, h_water, t_wall, k_wall: 1 / (1 / U - 1 / h_water - t_wall / k_wall))
+
+# Geometry and flow
+define("D", lambda gap, width: 2 * gap * width / (gap + width))
+define("D", lambda gap: 2 * gap)
+define("x_over_D", lambda z, D: z / D)
+define("eD", lambda roughness, D: roughness / D)
+define("G", lambda m_dot, A_flow: m_dot / A_flow)
+define("G", lambda m_dot, gap, width: m_dot / (gap * width))
+define("G", lambda V, rho_b: V * rho_b)
+rearrange("V", lambda G, rho_b: G / rho_b)
+define("f", lambda head_loss, V, length, D_water: 2 * GRAVITY * head_loss * D_water / length / V**2)
+define("f", lambda head_loss, V, length, D: 2 * GRAVITY * head_loss * D / length / V**2)
+define("f", lambda dp, rho_b, V, length, D: 2 * dp * D / (length * rho_b * V**2))
+
+# Single phase, on bulk, film, wall and integral-mean properties (Niino et al.)
+define("theta", lambda T_w, T_b: T_w / T_b)
+define("T_f", lambda T_w, T_b: (T_w + T_b) / 2)
+define("Re", lambda G, D, mu_b: G * D / mu_b)
+define("Nu", lambda h, D, k_b: h * D / k_b)
+for _state in ("f", "w", "int"):
+    define(
+        f"Re_{_state}",
+        lambda G, D, rho_b, rho, mu: G / rho_b * D * rho / mu,
+        f"G D rho_b rho_{_state} mu_{_state}",
+    )
+define("Nu_f", lambda h, D, k_f: h * D / k_f)
+define("Nu_int", lambda h, D, k_int: h * D / k_int)
+define("nu_ratio", lambda mu_w, rho_w, mu_b, rho_b: mu_w / rho_w * rho_b / mu_b)
+define("q_plus", lambda q, G, cp_b, T_b: q / (G * cp_b * T_b))
+define("T_over_T_pc", lambda T_b, T_pc: T_b / T_pc)
+for _pressure in ("P_in", "P"):
+    define(
+        "region",
+        lambda fluid, T, P: np.where(T > fluids.pseudo_critical_temperature(fluid, P), "A", "B"),
+        f"fluid T_in {_pressure}",
+    )
+
+# Two phases (Chiyoda et al., eqs. 4 to 6, 16 and 18)
+for _pressure in ("P_pre", "P"):
+    define(
+        "i_in",
+        lambda fluid, T, P, Q, m: fluids.single_phase("i", fluid, T, P) + Q / m,
+        f"fluid T_pre {_pressure} Q_pre m_dot",
+    )
+define("Q_upstream", lambda q, width, z: q * width * z)
+define("i_local", lambda i_in, Q_upstream, m_dot: i_in + Q_upstream / m_dot)
+define("x", lambda i_local, i_l, h_fg: (i_local - i_l) / h_fg)
+define("Re_l", lambda G, x, D, mu_l: G * (1 - x) * D / mu_l)
+define("Re_g", lambda G, x, D, mu_v: G * x * D / mu_v)
+define("Re_lo", lambda G, D, mu_l: G * D / mu_l)
+define("h_liq", lambda k_l, D, Re_l, Pr_l: 0.023 * k_l / D * Re_l**0.8 * Pr_l**0.4)
+define("Bo", lambda q, G, h_fg: q / (G * h_fg))
+define(
+    "X_tt",
+    lambda x, rho_ratio, mu_l, mu_v: ((1 - x) / x) ** 0.9 * rho_ratio**-0.5 * (mu_l / mu_v) ** 0.1,
+)
+define(
+    "X",
+    lambda x, rho_ratio, Re_l, Re_g: np.where(
+        x > 0,
+        (1 - x) / x * np.sqrt(_smooth_friction(Re_l) / _smooth_friction(Re_g) / rho_ratio),
+        np.inf,
+    ),
+)
+
+# Plate evaporator (Nakaoka and Uehara, eqs. 1 to 4, 7 to 10 and 12 to 14)
+define("Y", lambda h, D, k_l: h * D / k_l)
+define("H", lambda cp_l, dT_sat, h_fg: cp_l * dT_sat / h_fg)
+define(
+    "X_flux",
+    lambda cp_l, rho_l, k_l, sigma, h_fg, rho_v, D, q: (
+        np.sqrt(cp_l * rho_l**2 / (1.976 * 900**2 * k_l * sigma * h_fg * rho_v)) * D**1.5 * q
+    ),
+)
+define("f_p", lambda P: PRINTED_FP_SCALE * P / ATMOSPHERE)
+define("fpX", lambda f_p, X_flux: f_p * X_flux)
+define("LMTD", lambda T_in, T_out, T_sat: _log_mean(T_in - T_sat, T_out - T_sat))
+define("T_water", lambda T_in, T_out: (T_in + T_out) / 2)
+rearrange("T_water", lambda T_in: T_in)
+define("m_water", lambda V, A_flow, rho_water: V * A_flow * rho_water)
+define("Q", lambda m_water, cp_water, T_in, T_out: m_water * cp_water * (T_in - T_out))
+define("U", lambda q, LMTD: q / LMTD)
+rearrange("U", lambda h, h_water, t_wall, k_wall: 1 / (1 / h + 1 / h_water + t_wall / k_wall))
+rearrange("h_water", lambda U, h, t_wall, k_wall: 1 / (1 / U - 1 / h - t_wall / k_wall))
+define("Re_water", lambda V, D_water, rho_water, mu_water: V * D_water * rho_water / mu_water)
+define("Nu_water", lambda h_water, D_water, k_water: h_water * D_water / k_water)
+
+# Two liquid streams, counter-current
+rearrange("fluid_hot", lambda fluid: fluid)
+rearrange("fluid_cold", lambda fluid: fluid)
+define("Q_hot", _stream_duty, "fluid_hot flow_hot T_hot_in T_hot_out")
+define("Q_cold", _stream_duty, "fluid_cold flow_cold T_cold_out T_cold_in")
+define("Q", lambda Q_hot, Q_cold: (Q_hot + Q_cold) / 2)
+rearrange("Q", lambda q, A: q * A)
+define(
+    "LMTD",
+    lambda T_hot_in, T_hot_out, T_cold_in, T_cold_out: _log_mean(
+        T_hot_in - T_cold_out, T_hot_out - T_cold_in
+    ),
+)
+define("UA", lambda Q, LMTD: Q / LMTD)
+rearrange("UA", lambda U, A: U * A)
+
+# Film condensation (Fujii and Lee, eqs. 36 and 45)
+define("R", lambda rho_ratio, mu_l, mu_v: np.sqrt(rho_ratio * mu_l / mu_v))
+define("xi", _xi)
+define("xi_chart", lambda Pr_l, H: _xi(np.array(5.0), Pr_l, H))  # Their Fig. 3 is drawn at R = 5.
