@@ -1,0 +1,1 @@
+"""The Form record, its expression language, its priors and the catalogue."""

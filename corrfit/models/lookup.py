@@ -1,0 +1,45 @@
+"""From FORM (a catalogue name, a TOML file or an equation) to a `Form`."""
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from corrfit.datasets.derive import Quantities
+from corrfit.datasets.table import Table
+from corrfit.errors import InputError
+from corrfit.models import shelf
+from corrfit.models.form import Form
+from corrfit.models.records import form_from_record
+from corrfit.models.typed import typed_form
+
+FormSpec = str | os.PathLike[str] | Form
+
+
+def is_equation(spec: str) -> bool:
+    name = shelf.split_spec(spec)[0]
+    return "=" in spec and not (re.fullmatch(r"[\w-]+", name) or name.lower().endswith(".toml"))
+
+
+def load_form(spec: FormSpec, table: Table | None = None, declared: Collection[str] = ()) -> Form:
+    """`table` is what a typed equation's names are looked up in."""
+    if isinstance(spec, Form):
+        return spec
+    text = os.fspath(spec).strip()
+    if is_equation(text):
+        if table is None:
+            raise InputError("A typed equation needs a table, to tell its columns from its coefficients.")
+        return typed_form(text, table, declared)
+    name, asked, chosen = shelf.split_spec(text)
+    from_file = name.lower().endswith(".toml")
+    base = shelf.read_record(Path(name)) if from_file else shelf.record(name)
+
+    def is_usable(option: shelf.Record) -> bool:
+        return table is None or all(map(Quantities(table).has, option.get("inputs", {})))
+
+    try:
+        record = shelf.assemble(base, asked, chosen, is_usable)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    label = Path(name).name + text.removeprefix(name) if from_file else text
+    return form_from_record(record | {"name": label}, name, chosen)

@@ -1,0 +1,122 @@
+"""Rewriting an equation so that it is cheap to evaluate for many draws."""
+
+import ast
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.models import expression as ex
+
+
+def number(value: float) -> ast.expr:
+    """A literal that keeps its meaning when printed as the base of a power."""
+    return ast.UnaryOp(ast.USub(), ast.Constant(-value)) if value < 0 else ast.Constant(value)
+
+
+def value_of(node: ast.expr) -> float | None:
+    """The value of a tree that has no names."""
+    if isinstance(node, ast.List | ast.Compare) or ex.names(node):
+        return None
+    return float(ex.evaluate(node, {}))
+
+
+def fold(node: ast.expr, constants: Mapping[str, float]) -> ast.expr:
+    """Put in fixed coefficients. A factor that they switch off goes, and its inputs with it."""
+    if isinstance(node, ast.Name):
+        return number(constants[node.id]) if node.id in constants else node
+    node = ex.with_children(node, [fold(child, constants) for child in ex.children(node)])
+    if isinstance(node, ast.BinOp):
+        left, right = value_of(node.left), value_of(node.right)
+        match node.op:
+            case ast.Pow() if right == 0:
+                return number(1)
+            case ast.Mult() if 0 in (left, right):
+                return number(0)
+            case ast.Div() if left == 0:
+                return number(0)
+            case ast.Mult() | ast.Div() | ast.Pow() if right == 1:
+                return node.left
+            case ast.Mult() if left == 1:
+                return node.right
+    return node
+
+
+@dataclass(frozen=True)
+class Lowered:
+    """`model` holds only coefficients and features; a feature holds only data."""
+
+    model: ast.expr
+    features: dict[str, ast.expr]
+
+
+def lower(tree: ast.expr, coefficients: Collection[str], positive: Collection[str], on_logs: bool) -> Lowered:
+    """Split `tree`, or its logarithm, into what varies by draw and what is computed once.
+
+    A power law becomes a sum over logs that were taken beforehand.
+    """
+    fitted = set(coefficients)
+
+    def is_positive(node: ast.expr) -> bool:
+        match node:
+            case ast.Name(id=name):
+                return name in positive
+            case ast.BinOp(op=ast.Pow()):
+                return _is_fractional(node.right) or is_positive(node.left)
+            case ast.BinOp(op=ast.Mult() | ast.Div() | ast.Add()):
+                return is_positive(node.left) and is_positive(node.right)
+        return ex.called(node) in ("exp", "sqrt") or (value_of(node) or 0) > 0
+
+    def log_of(node: ast.expr) -> ast.expr:
+        if fitted.isdisjoint(ex.names(node)):
+            return ex.call("log", node)
+        match node:
+            case ast.BinOp(left, ast.Mult() | ast.Div() as op, right) if is_positive(left) or is_positive(right):
+                return ast.BinOp(log_of(left), ast.Add() if isinstance(op, ast.Mult) else ast.Sub(), log_of(right))
+            case ast.BinOp(left, ast.Pow(), right) if is_positive(node):
+                return ast.BinOp(plain(right), ast.Mult(), log_of(left))
+            case ast.Call(func=ast.Name(id="exp")):
+                return plain(node.args[0])
+        return ex.call("log", plain(node))
+
+    def plain(node: ast.expr) -> ast.expr:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not fitted.isdisjoint(ex.names(node.right)):
+            return ex.call("exp", log_of(node))
+        return ex.with_children(node, [plain(child) for child in ex.children(node)])
+
+    features: dict[str, ast.expr] = {}
+    seen: dict[str, str] = {}
+
+    def hoist(node: ast.expr, varying: set[str]) -> ast.expr:
+        used = ex.names(node)
+        if not used:
+            return node
+        if varying.isdisjoint(used) and not isinstance(node, ast.Compare):
+            name = seen.setdefault(ast.dump(node), f"_f{len(seen)}")
+            features[name] = node
+            return ast.Name(name)
+        if ex.called(node) == ex.FIXED_POINT:
+            varying = varying | {ast.unparse(ex.children(node)[0])}
+        return ex.with_children(node, [hoist(child, varying) for child in ex.children(node)])
+
+    return Lowered(hoist(log_of(tree) if on_logs else plain(tree), fitted), features)
+
+
+def _is_fractional(exponent: ast.expr) -> bool:
+    value = value_of(exponent)
+    return value is None or not np.isfinite(value) or value != round(value)
+
+
+def factors(node: ast.expr) -> list[ast.expr]:
+    """The parts of a product or quotient."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div):
+        return factors(node.left) + factors(node.right)
+    return [node]
+
+
+def powers(tree: ast.expr) -> list[ast.BinOp]:
+    return [n for n in ex.walk(tree) if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Pow)]
+
+
+def names_in_exponents(tree: ast.expr) -> set[str]:
+    return {name for power in powers(tree) for name in ex.names(power.right)}

@@ -1,0 +1,159 @@
+"""An equation typed over a table's columns: which names are data, and which coefficients."""
+
+import ast
+import difflib
+from collections.abc import Collection
+from dataclasses import replace
+
+from corrfit.datasets import headers
+from corrfit.datasets.derive import Quantities
+from corrfit.datasets.table import Table
+from corrfit.errors import InputError, listing
+from corrfit.models import expression as ex
+from corrfit.models.form import Form
+from corrfit.models.records import form_from_record, split_equation
+from corrfit.models.rewriting import factors, names_in_exponents, powers
+from corrfit.physics.quantities import QUANTITIES, unit_of
+
+PLACE = "The equation"
+# Letters that people use for anything, so that x [m] in a typed equation is not a quality.
+_GENERIC = set("xXYHRfQVUAMz")
+_INVERSES = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
+
+
+def with_foreign_columns(table: Table, form: Form) -> Table:
+    """Mark the columns that a typed equation uses in a sense of the user's own."""
+    if not form.is_typed:
+        return table
+    foreign = {
+        name: replace(column, foreign=True)
+        for name, column in table.columns.items()
+        if name in _GENERIC & {form.response, *form.inputs}
+        and column.unit
+        and not headers.fits(name, column.unit)
+    }
+    return replace(table, columns=table.columns | foreign)
+
+
+def _solved_for(name: str, left: ast.expr, right: ast.expr) -> ast.expr:
+    """Undo the left side, one operation at a time."""
+    while not isinstance(left, ast.Name):
+        match left:
+            case ast.BinOp(first, op, second) if name not in ex.names(second):
+                if isinstance(op, ast.Pow):
+                    right = ast.BinOp(right, op, ast.BinOp(ast.Constant(1), ast.Div(), second))
+                else:
+                    right = ast.BinOp(right, _INVERSES[type(op)](), second)
+                left = first
+            case ast.BinOp(first, ast.Mult() | ast.Add() as op, second) if name not in ex.names(first):
+                left, right = second, ast.BinOp(right, _INVERSES[type(op)](), first)
+            case ast.BinOp(first, ast.Div() | ast.Sub() as op, second) if name not in ex.names(first):
+                left, right = second, ast.BinOp(first, op, right)
+            case ast.Call(func=ast.Name(id="log" | "ln"), args=[inner]):
+                left, right = inner, ex.call("exp", right)
+            case ast.Call(func=ast.Name(id="log10"), args=[inner]):
+                left, right = inner, ast.BinOp(ast.Constant(10), ast.Pow(), right)
+            case ast.Call(func=ast.Name(id="sqrt"), args=[inner]):
+                left, right = inner, ast.BinOp(right, ast.Pow(), ast.Constant(2))
+            case _:
+                raise InputError(f"{PLACE}: cannot isolate {name}. Put it alone on the left.")
+    return right
+
+
+class _Reader:
+    def __init__(self, table: Table, left: ast.expr, right: ast.expr) -> None:
+        self.table, self.quantities = table, Quantities(table)
+        self.left, self.right = left, right
+        self.exponents = names_in_exponents(right)
+        self.bases = {p.left.id for p in powers(right) if isinstance(p.left, ast.Name) and ex.names(p.right)}
+
+    def quantity(self, name: str) -> str | None:
+        """The column or derivable quantity that `name` stands for."""
+        own_letter = len(name) == 1 and name in self.exponents
+        if name in self.table or (not own_letter and self.table.find(name) and name != "k"):
+            return self.table.find(name)
+        if own_letter or (name == "k" and not self._k_is_conductivity()):
+            return None
+        bare = [f"{name}_b", f"{name}_l"] if name in ("k", "mu", "rho", "cp") else []
+        spelt = name if len(name) == 1 else headers.recognise(name, None)
+        return next((n for n in [*bare, spelt] if n in QUANTITIES and self.quantities.has(n)), None)
+
+    def _k_is_conductivity(self) -> bool:
+        """In `h = k/D * ...` it is; in `Nu = k * Re**m` it is the multiplier."""
+        return "D" in ex.names(self.left) + ex.names(self.right) and any(
+            {"k", "D"} <= {n for part in factors(node) if isinstance(part, ast.Name) for n in ex.names(part)}
+            for side in (self.left, self.right)
+            for node in ex.walk(side)
+        )
+
+    def check_coefficient(self, name: str) -> None:
+        """Refuse a name that was more likely meant as data."""
+        is_base, is_letter = name in self.bases, len(name) == 1
+        if name in QUANTITIES and (is_base or not is_letter) and name not in self.exponents:
+            raise self.quantities.missing(name)
+        for column in self.table.columns:
+            if name in (f"{column}0", f"{column}_0") and not is_base:  # Nu = Nu0 + ...
+                continue
+            a, b = (text.casefold().replace("_", "") for text in (name, column))
+            likeness = difflib.SequenceMatcher(None, a, b).ratio()
+            swapped = len(a) > 1 and sorted(a) == sorted(b)
+            numbered = a.rstrip("0123456789") != a and len(a) == 2
+            if (
+                (a == b and not (is_letter and name in self.exponents))
+                or (len(a) > 2 and (likeness >= 0.8 or swapped))
+                or (is_base and not is_letter and not numbered and (likeness >= 0.5 or swapped))
+            ):
+                raise InputError(
+                    f"{PLACE} has '{name}', which is not a column of {self.table.source} but is "
+                    f"close to '{column}'. Correct it, or, if it is a coefficient, say so with "
+                    f"--start {name}=1."
+                )
+        if is_base:
+            raise InputError(
+                f"{PLACE} raises '{name}' to a fitted power, but {self.table.source} has no such "
+                f"column (it has {listing(self.table.columns, 40)}). If it is a coefficient, say "
+                f"so with --start {name}=1."
+            )
+
+
+def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
+    """`declared` names are coefficients whatever they look like, unless they are columns."""
+    left, right = split_equation(text, PLACE)
+    reader = _Reader(table, left, right)
+    if not ex.names(left):
+        raise InputError(f"{PLACE} needs the measured quantity on its left.")
+    meaning: dict[str, str] = {}
+    for name in dict.fromkeys(ex.names(left) + ex.names(right)):
+        if name in declared and name not in table:
+            continue
+        if quantity := reader.quantity(name):
+            meaning[name] = quantity
+        elif name in ex.names(left):
+            raise reader.quantities.missing(name)
+        else:
+            reader.check_coefficient(name)
+    first = ex.names(left)[0]
+    if first not in meaning:
+        raise reader.quantities.missing(first)
+    renamed = {name: ast.Name(quantity) for name, quantity in meaning.items()}
+    response, tree = meaning[first], ex.substitute(_solved_for(first, left, right), renamed)
+    used = ex.names(tree)
+    if response in used:
+        raise InputError(f"{PLACE} has {response} on both sides. Solve it for {response}.")
+    inputs = [name for name in used if name in meaning.values()]
+    coefficients = [name for name in used if name not in inputs]
+    record = {
+        "name": " ".join(text.split()),
+        "typed": True,
+        "equation": f"{response} = {ast.unparse(tree)}",
+        "coefficients": {name: {} for name in coefficients},
+        "inputs": dict.fromkeys(inputs, ""),
+    }
+    table = with_foreign_columns(table, form_from_record(record, PLACE))
+
+    def unit(name: str) -> str:
+        return table.conversion(name).unit if name in table else unit_of(name)
+
+    table.note(f"Taken as coefficients: {listing(coefficients, 60) or 'none'}. Taken as data: {listing(inputs, 60) or 'none'}.")
+    record |= {"inputs": {name: unit(name) for name in inputs}, "unit": unit(response)}
+    return form_from_record(record, PLACE)
