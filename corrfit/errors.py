@@ -12,12 +12,20 @@ class InputError(ValueError):
     """Bad input. The message names the place and the cure."""
 
 
+class MissingColumn(InputError):
+    """A quantity that the table neither has nor allows to be derived."""
+
+
 class BadRows(InputError):
     """Rows that cannot be used. `causes` maps each row's position in its table to the reason."""
 
     def __init__(self, message: str, causes: Mapping[int, str] | None = None) -> None:
         super().__init__(message)
         self.causes = dict(causes or {})
+
+
+class UnreadableCells(BadRows):
+    """Rows with a blank or non-numeric cell, which are left out only on request."""
 
 
 class CorrfitWarning(UserWarning):

@@ -20,6 +20,13 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {target}: create the folder {target.parent} first.")
 
 
+def check_folder(path: PathLike) -> None:
+    if any(part.is_file() for part in (Path(path), *Path(path).parents)):
+        raise InputError(
+            f"Cannot use {path} as a folder: a file is in the way. Choose another name."
+        )
+
+
 def make_folder(path: PathLike) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,58 @@
+"""The `corrfit` command. Each command imports what it needs only when it runs."""
+
+import io
+import os
+import sys
+import warnings
+
+import typer
+
+from corrfit import __version__
+from corrfit.cli import check, compare, datasets, demo, export, fit, forms, predict, rate, report
+from corrfit.errors import CorrfitWarning, InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _module in (demo, forms, datasets, check, fit, predict, rate, compare, report, export):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"corrfit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Refit heat-transfer and two-phase correlations to measurements, with honest bands.
+
+    Exits with 0 on success, 2 on bad input and 3 on a fit that did not converge.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        # Commands print a result's warnings themselves.
+        with warnings.catch_warnings(action="ignore", category=CorrfitWarning):
+            app(arguments, prog_name="corrfit")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -56,5 +56,10 @@ def load(name: str, excluded: bool = False) -> pd.DataFrame:
     frame = _built(name).copy()
     if not excluded:
         frame = frame[frame["status"] != "excluded"].reset_index(drop=True)
-    frame.attrs = {"dataset": name, "group": about.group, "units": about.units, "citation": about.citation}
+    frame.attrs = {
+        "dataset": name,
+        "group": about.group,
+        "units": about.units,
+        "citation": about.citation,
+    }
     return frame

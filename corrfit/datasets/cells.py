@@ -118,7 +118,9 @@ _SPLITTERS = {mark: _delimited(mark) for mark in "\t;|,"} | {" ": _spaced}
 def _fitness(rows: list[Row], delimiter: str) -> float:
     """The share of the text that a delimiter turns into numbers, in rows that it splits."""
     cells = [(cell, len(row)) for _, row in rows for cell in row]
-    numeric = sum(len(cell.strip()) + 1 for cell, width in cells if width > 1 and looks_numeric(cell))
+    numeric = sum(
+        len(cell.strip()) + 1 for cell, width in cells if width > 1 and looks_numeric(cell)
+    )
     # Cutting at decimal commas also leaves numbers, so the rarer marks get the benefit.
     return numeric * (1.0 if delimiter in ", " else 1.5)
 
@@ -134,7 +136,9 @@ def _split(source: str, text: str) -> Grid:
         if declared and declared.group(1) in _SPLITTERS:
             delimiter, lines[0] = declared.group(1), "\n"
         else:
-            sample = {mark: list(split(lines[:SNIFFED_LINES])) for mark, split in _SPLITTERS.items()}
+            sample = {
+                mark: list(split(lines[:SNIFFED_LINES])) for mark, split in _SPLITTERS.items()
+            }
             delimiter = max(sample, key=lambda mark: _fitness(sample[mark], mark))
             if delimiter == "," and not _has_words_in_columns(sample[","]):
                 delimiter = " "
@@ -181,7 +185,9 @@ def _choose_sheet(source: str, book: Any, wanted: str | None) -> Any:
         > 1
     ]
     if len(tables) > 1:
-        raise InputError(f"{source} has tables on the sheets {listing(tables)}. Name one with --sheet.")
+        raise InputError(
+            f"{source} has tables on the sheets {listing(tables)}. Name one with --sheet."
+        )
     return sheets[tables[0]] if tables else book.worksheets[0]
 
 
@@ -193,7 +199,9 @@ def _read_workbook(source: str, content: bytes, wanted: str | None) -> Grid:
     try:
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
         if unpacked > 2 * MAX_BYTES:
-            raise InputError(f"{source} unpacks to over {2 * MAX_BYTES // 10**6} MB. Save it as CSV.")
+            raise InputError(
+                f"{source} unpacks to over {2 * MAX_BYTES // 10**6} MB. Save it as CSV."
+            )
         with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheet = _choose_sheet(source, book, wanted)

@@ -17,7 +17,9 @@ DRYOUT_QUALITY = 0.9
 
 
 def _conditions() -> pd.DataFrame:
-    matrix = itertools.product([1e-3, 2e-3, 5e-3], [5.0, 7.5], [10e3, 15e3, 20e3, 25e3], [0.7e6, 0.9e6])
+    matrix = itertools.product(
+        [1e-3, 2e-3, 5e-3], [5.0, 7.5], [10e3, 15e3, 20e3, 25e3], [0.7e6, 0.9e6]
+    )
     runs = pd.DataFrame(list(matrix), columns=["gap", "G", "q", "P"])
     runs.insert(0, "run", [f"S{number:02}" for number in range(1, len(runs) + 1)])
     stations = pd.DataFrame({"z": LENGTH / 2 + PITCH * np.arange(-2, 3)})

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from corrfit.datasets.table import Table
-from corrfit.errors import InputError, listing
+from corrfit.errors import InputError, MissingColumn, listing
 from corrfit.physics import provenance
 from corrfit.physics.cautions import fluid_cautions
 from corrfit.physics.fluids import PropertyGaps, canonical_name
@@ -18,7 +18,10 @@ _DOMAINS = {
     "d": (lambda v: v > 0, "must be positive"),
     "T": (lambda v: v > 0, "is not above absolute zero"),
     "0+": (lambda v: v >= 0, "must not be negative"),
-    "0..1": (lambda v: (v >= 0) & (v <= 1), "is outside 0 to 1 (for a percentage write [%] in the header)"),
+    "0..1": (
+        lambda v: (v >= 0) & (v <= 1),
+        "is outside 0 to 1 (for a percentage write [%] in the header)",
+    ),
     "any": (lambda v: ~np.isnan(v), "is not a number"),
 }
 
@@ -54,7 +57,9 @@ class Quantities:
         if name in self.table:
             if name not in self.values:
                 text = name in QUANTITIES and QUANTITIES[name].is_text
-                self.values[name] = (self.table.complete_labels if text else self.table.numbers)(name)
+                self.values[name] = (self.table.complete_labels if text else self.table.numbers)(
+                    name
+                )
             if check_domain and not self.table.columns[name].foreign:
                 self._check_domain(name, self.values[name])
         elif name not in self.values:
@@ -99,7 +104,8 @@ class Quantities:
                 except InputError as error:
                     row = self.table.rows[self[column] == fluid][0]
                     raise InputError(
-                        f"{self.table.source}, column '{column}', row {row}, needed for {name}: {error}"
+                        f"{self.table.source}, column '{column}', row {row}, needed for {name}: "
+                        f"{error}"
                     ) from None
 
     def _check_domain(self, name: str, values: Array) -> None:
@@ -108,14 +114,17 @@ class Quantities:
             return
         allowed, complaint = _DOMAINS[known.domain]
         causes = {
-            int(at): f"{name} = {values[at]:.6g} {complaint}" for at in np.flatnonzero(~allowed(values))
+            int(at): f"{name} = {values[at]:.6g} {complaint}"
+            for at in np.flatnonzero(~allowed(values))
         }
         if causes:
             raise self.table.bad_rows(name, causes)
 
     def describe_row(self, names: Iterable[str], at: int) -> str:
         values = {name: self.values[name][at] for name in names}
-        return ", ".join(f"{n} = {v}" if isinstance(v, str) else f"{n} = {v:.6g}" for n, v in values.items())
+        return ", ".join(
+            f"{n} = {v}" if isinstance(v, str) else f"{n} = {v:.6g}" for n, v in values.items()
+        )
 
     def origins(self, name: str) -> list[str]:
         """The table's columns from which `name` was obtained."""
@@ -123,8 +132,8 @@ class Quantities:
             return [name]
         return list(dict.fromkeys(o for n in self.steps[name].inputs for o in self.origins(n)))
 
-    def missing(self, name: str) -> InputError:
-        needed = provenance.lacking(name, self.columns)
+    def missing(self, name: str, also_available: Iterable[str] = ()) -> InputError:
+        needed = provenance.lacking(name, self.columns.union(also_available))
         meaning = f" ({QUANTITIES[name].meaning})" if name in QUANTITIES else ""
         lines = [f"{self.table.source} has no column for {name}{meaning}."]
         if needed != [name]:
@@ -136,12 +145,14 @@ class Quantities:
                 for twin in self.table.columns
                 if twin.casefold() == wanted.casefold() and twin != wanted
             ]
-        example = "R134a" if needed[0].startswith("fluid") else f"VALUE {unit_of(needed[0])}".strip()
+        example = (
+            "R134a" if needed[0].startswith("fluid") else f"VALUE {unit_of(needed[0])}".strip()
+        )
         lines.append(
             f"Name a column with --map '{needed[0]}=HEADER', or give one value for all rows with "
             f"--set '{needed[0]}={example}'. The columns are: {listing(self.table.columns, 40)}."
         )
-        return InputError(" ".join(lines))
+        return MissingColumn(" ".join(lines))
 
     def sources(self) -> dict[str, str]:
         """Where each quantity looked up so far came from."""
@@ -206,7 +217,8 @@ class Shifted:
         rules = [
             rule
             for rule in provenance.preferred_rules(name, self.base.columns)
-            if rule.is_definition and any(provenance.depends_on(n, self.changes) for n in rule.inputs)
+            if rule.is_definition
+            and any(provenance.depends_on(n, self.changes) for n in rule.inputs)
         ]
         complete = [rule for rule in rules if all(map(self.base.has, rule.inputs))]
         return next(iter(complete + [r for r in rules if not r.uses_coolprop]), None)

@@ -64,7 +64,13 @@ def _find_header(rows: list[Row], numeric: frozenset[int], source: str) -> int:
         return 2 * len(_words(cells) & numeric) > len(numeric) - 1 and not _numeric(cells) & numeric
 
     first_data = next(
-        (i for i, (_, cells) in enumerate(rows) if _numeric(cells) == numeric and i and any(is_header(c) for _, c in rows[max(0, i - 50) : i])),
+        (
+            i
+            for i, (_, cells) in enumerate(rows)
+            if _numeric(cells) == numeric
+            and i
+            and any(is_header(c) for _, c in rows[max(0, i - 50) : i])
+        ),
         None,
     )
     if first_data is None:
@@ -102,7 +108,11 @@ def _without_footer(rows: list[Row], numeric: frozenset[int], spaced: bool) -> l
 
 def _is_comment(cells: list[Any]) -> bool:
     first = cells[0]
-    return isinstance(first, str) and first.lstrip()[:1] == "#" and len(_numeric(cells)) * 2 < len(cells)
+    return (
+        isinstance(first, str)
+        and first.lstrip()[:1] == "#"
+        and len(_numeric(cells)) * 2 < len(cells)
+    )
 
 
 def find_table(grid: Grid) -> Layout:
@@ -138,7 +148,10 @@ def _with_units(headers: list[str], row: Row, grid: Grid) -> list[str]:
             "Write - under each column that has none."
         )
     stated = [_bare_unit(cell) for cell in cells] + [""] * len(headers)
-    return [f"{name} [{unit}]" if name and unit else name for name, unit in zip(headers, stated, strict=False)]
+    return [
+        f"{name} [{unit}]" if name and unit else name
+        for name, unit in zip(headers, stated, strict=False)
+    ]
 
 
 def _check_widths(headers: list[str], rows: list[Row], grid: Grid) -> None:
@@ -147,7 +160,9 @@ def _check_widths(headers: list[str], rows: list[Row], grid: Grid) -> None:
         return
     usual = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     for number, cells in rows:
-        too_wide = len(cells) > len(headers) and (_filled(cells)[-1] >= len(headers) or len(cells) > usual)
+        too_wide = len(cells) > len(headers) and (
+            _filled(cells)[-1] >= len(headers) or len(cells) > usual
+        )
         too_narrow = len(cells) < len(headers) and grid.delimiter == " "
         if too_wide or too_narrow:
             cure = (

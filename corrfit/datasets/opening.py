@@ -86,7 +86,9 @@ def _from_frame(frame: pd.DataFrame) -> Table:
         for title in frame.columns
     ]
     cells = [
-        column.to_numpy() if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub" else column.to_numpy(dtype=object, na_value=None)
+        column.to_numpy()
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
+        else column.to_numpy(dtype=object, na_value=None)
         for _, column in frame.items()
     ]
     columns = _named_columns(titles, cells)
@@ -139,7 +141,9 @@ def _mapped(table: Table, mapping: Mapping[str, str]) -> Table:
             header, unit = headers.split_header(header)
         source = by_header.get(header) or table.require(header or name, f"--map {name}")
         column = table.columns[source]
-        chosen[headers.recognise(name, unit) or name] = replace(column, unit=unit or column.unit, rivals=())
+        chosen[headers.recognise(name, unit) or name] = replace(
+            column, unit=unit or column.unit, rivals=()
+        )
         used.add(source)
     columns = {}
     for name, column in table.columns.items():

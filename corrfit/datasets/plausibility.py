@@ -6,7 +6,20 @@ from corrfit.datasets.derive import Quantities
 from corrfit.errors import Notice
 from corrfit.physics.quantities import QUANTITIES
 
-CRYOGENS = ("hydrogen", "h2", "helium", "he", "neon", "nitrogen", "n2", "oxygen", "o2", "argon", "methane", "air")
+CRYOGENS = (
+    "hydrogen",
+    "h2",
+    "helium",
+    "he",
+    "neon",
+    "nitrogen",
+    "n2",
+    "oxygen",
+    "o2",
+    "argon",
+    "methane",
+    "air",
+)
 # The least and greatest plausible median in SI, and the unit suspected below and above.
 _PLAUSIBLE = {
     "P": (2e3, np.inf, "bar", ""),
@@ -28,7 +41,9 @@ def suspect_units(quantities: Quantities) -> list[Notice]:
     """Look at the columns that `quantities` has read so far."""
     table, notices = quantities.table, []
     fluids = set(table.labels("fluid")) if "fluid" in table else set()
-    cryogenic = any(str(f).casefold().removeprefix("para").removeprefix("ortho") in CRYOGENS for f in fluids)
+    cryogenic = any(
+        str(f).casefold().removeprefix("para").removeprefix("ortho") in CRYOGENS for f in fluids
+    )
     for name, values in quantities.values.items():
         column = table.columns.get(name)
         if column is None or column.unit or column.foreign or name not in QUANTITIES:
@@ -43,7 +58,8 @@ def suspect_units(quantities: Quantities) -> list[Notice]:
             Notice(
                 "units",
                 f"{table.source}: '{column.header}' states no unit, so its typical value was read "
-                f"as {median:.4g} {QUANTITIES[name].unit}. Is it in {suspected.replace('degC', '°C')}? "
+                f"as {median:.4g} {QUANTITIES[name].unit}. Is it in "
+                f"{suspected.replace('degC', '°C')}? "
                 f"If so, add --map '{name}={column.header} [{suspected}]'.",
             )
         )

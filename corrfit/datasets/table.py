@@ -9,7 +9,15 @@ import pandas as pd
 
 from corrfit.datasets import headers
 from corrfit.datasets.numbers import decimal_evidence, is_percentage, to_number
-from corrfit.errors import LISTED_ROWS, BadRows, InputError, Notice, listing, unknown_name
+from corrfit.errors import (
+    LISTED_ROWS,
+    BadRows,
+    InputError,
+    Notice,
+    UnreadableCells,
+    listing,
+    unknown_name,
+)
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES, unit_of
 
@@ -66,13 +74,22 @@ class Table:
     def without(self, names: set[str]) -> "Table":
         return replace(self, columns={n: c for n, c in self.columns.items() if n not in names})
 
+    def with_values(self, name: str, values: np.ndarray) -> "Table":
+        """With a column of SI values added or replaced."""
+        return replace(self, columns=self.columns | {name: Column(name, values)})
+
     def find(self, text: str) -> str | None:
         """The column that `text` names: by its name, its header, or its header less the unit."""
         if text in self.columns:
             return text
         for name, column in self.columns.items():
             stem = headers.split_header(column.header)[0]
-            if text in (column.header, stem, headers.identifier(stem), headers.identifier(column.header)):
+            if text in (
+                column.header,
+                stem,
+                headers.identifier(stem),
+                headers.identifier(column.header),
+            ):
                 return name
         return None
 
@@ -81,10 +98,14 @@ class Table:
         alike = [n for n in self.columns if n.casefold() == text.casefold() and len(n) > 1]
         name = self.find(text.strip()) or (alike[0] if len(alike) == 1 else None)
         if name is None:
-            raise InputError(f"{self.source}, {purpose}: {unknown_name('column', text, self.columns)}")
+            raise InputError(
+                f"{self.source}, {purpose}: {unknown_name('column', text, self.columns)}"
+            )
         return name
 
-    def bad_rows(self, name: str | None, causes: Mapping[int, str], cure: str = "") -> BadRows:
+    def bad_rows(
+        self, name: str | None, causes: Mapping[int, str], kind: type[BadRows] = BadRows
+    ) -> BadRows:
         place = self.source
         if name is not None:
             place += f", column '{self.columns[name].header}'" if name in self else f", {name}"
@@ -92,8 +113,8 @@ class Table:
         if len(lines) > 2 * LISTED_ROWS:
             more = [self.rows[at] for at in list(causes)[LISTED_ROWS:]]
             lines[LISTED_ROWS:] = [f"  and rows {listing(more, 100)}"]
-        cure = cure or "Correct these rows, or leave them out with --skip-bad-rows."
-        return BadRows("\n".join([f"{place}:", *lines, cure]), causes)
+        cure = "Correct these rows, or leave them out with --skip-bad-rows."
+        return kind("\n".join([f"{place}:", *lines, cure]), causes)
 
     def _column(self, name: str) -> Column:
         column = self.columns[name]
@@ -147,7 +168,11 @@ class Table:
                 pass
             else:
                 # 12.500 beside decimal commas in other columns would be twelve thousand.
-                if self.decimal or decimal_evidence(column.cells[:200])[0] or not decimal_evidence(column.cells[:200])[1]:
+                if (
+                    self.decimal
+                    or decimal_evidence(column.cells[:200])[0]
+                    or not decimal_evidence(column.cells[:200])[1]
+                ):
                     return values
         mark = self._decimal_mark(column)
         values = np.array([to_number(cell, mark) for cell in column.cells], dtype=float)
@@ -160,11 +185,13 @@ class Table:
         values, to_si = self.raw_numbers(name), self.conversion(name)
         cells = self.columns[name].cells
         causes = {
-            int(at): f"'{_label(cells[at])}' is not a number" if _label(cells[at]) else "blank (a missing value)"
+            int(at): f"'{_label(cells[at])}' is not a number"
+            if _label(cells[at])
+            else "blank (a missing value)"
             for at in np.flatnonzero(~np.isfinite(values))
         }
         if causes and not allow_blank:
-            raise self.bad_rows(name, causes)
+            raise self.bad_rows(name, causes, UnreadableCells)
         if to_si.gauge:
             message = f"'{self.columns[name].header}' is gauge pressure; 101,325 Pa was added."
             self.warn(Notice("units", message))
@@ -191,12 +218,16 @@ class Table:
             return self
         self.note(f"{self.source}: blank cells of '{name}' took the label above them.")
         source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(self))))
-        return replace(self, columns=self.columns | {name: replace(self.columns[name], cells=labels[source])})
+        return replace(
+            self, columns=self.columns | {name: replace(self.columns[name], cells=labels[source])}
+        )
 
     def complete_labels(self, name: str) -> np.ndarray:
         labels = self.labels(name)
         if (labels == "").any():
-            raise self.bad_rows(name, {int(at): "blank" for at in np.flatnonzero(labels == "")})
+            raise self.bad_rows(
+                name, {int(at): "blank" for at in np.flatnonzero(labels == "")}, UnreadableCells
+            )
         return labels
 
     def frame(self, by_header: bool = False) -> pd.DataFrame:
@@ -206,10 +237,20 @@ class Table:
             title, cells = column.header if by_header else name, column.cells
             try:
                 to_si = self.conversion(name)
-                if name != self.group and self.is_numeric(name) and (to_si.changes_values or cells.dtype == object):
+                if (
+                    name != self.group
+                    and self.is_numeric(name)
+                    and (to_si.changes_values or cells.dtype == object)
+                ):
                     values = self.numbers(name, allow_blank=True)
-                    if all(_label(cell) == "" for cell in cells[~np.isfinite(values)]) and not _are_codes(cells):
-                        whole = not to_si.changes_values and (values % 1 == 0).all() and abs(values).max() < 1e15
+                    if all(
+                        _label(cell) == "" for cell in cells[~np.isfinite(values)]
+                    ) and not _are_codes(cells):
+                        whole = (
+                            not to_si.changes_values
+                            and (values % 1 == 0).all()
+                            and abs(values).max() < 1e15
+                        )
                         cells = values.astype(int) if whole else values
                         if by_header and to_si.changes_values:
                             stem = headers.split_header(column.header)[0]

@@ -1,0 +1,1 @@
+"""The PyMC model, sampling, diagnostics, prediction, comparison and storage."""

@@ -22,7 +22,9 @@ FIXED_POINT_STEPS = 12
 CONSTANTS = {"pi": np.pi}
 # The fewest and most arguments of each function.
 FUNCTIONS = {
-    **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "abs", "tanh", "sin", "cos", "tan", "atan"], (1, 1)),
+    **dict.fromkeys(
+        ["exp", "log", "ln", "log10", "sqrt", "abs", "tanh", "sin", "cos", "tan", "atan"], (1, 1)
+    ),
     "min": (2, 20),
     "max": (2, 20),
     "where": (3, 3),
@@ -41,7 +43,9 @@ ORDERINGS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_TYPOGRAPHY = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "\n": " "})
+_TYPOGRAPHY = str.maketrans(
+    {"^": "**", "−": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "\n": " "}
+)
 
 
 def syntax_tree(text: str, place: str) -> ast.expr:
@@ -82,10 +86,12 @@ def parse(text: str, place: str) -> ast.expr:
 
 def check(node: ast.expr, place: str) -> None:
     match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool) and abs(value) < 1e308:
-            return
+        case ast.Constant(value=int() | float() as value) if (
+            not isinstance(value, bool) and abs(value) < 1e308
+        ):
+            return None
         case ast.Name(id=name) if not name.startswith("_") and name not in FUNCTIONS:
-            return
+            return None
         case ast.BinOp(op=op) if type(op) in ARITHMETIC:
             pass
         case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
@@ -107,7 +113,9 @@ def _check_call(name: str, args: list[ast.expr], place: str) -> None:
         raise InputError(f"{place}: {name}() takes {fewest} arguments, not {len(args)}.")
     if name == "where":
         test = args[0]
-        if not (isinstance(test, ast.Compare) and len(test.ops) == 1 and type(test.ops[0]) in ORDERINGS):
+        if not (
+            isinstance(test, ast.Compare) and len(test.ops) == 1 and type(test.ops[0]) in ORDERINGS
+        ):
             raise InputError(f"{place}: write where(a < b, value if so, value if not).")
         args = [*children(test), *args[1:]]
     if name == "interp":
@@ -226,6 +234,10 @@ def interp_as_ramps(args: list[ast.expr]) -> ast.expr:
     total: ast.expr = ast.Constant(ys[0])
     for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True)):
         clipped = call("min", call("max", args[0], ast.Constant(x0)), ast.Constant(x1))
-        rise = ast.BinOp(ast.Constant((y1 - y0) / (x1 - x0)), ast.Mult(), ast.BinOp(clipped, ast.Sub(), ast.Constant(x0)))
+        rise = ast.BinOp(
+            ast.Constant((y1 - y0) / (x1 - x0)),
+            ast.Mult(),
+            ast.BinOp(clipped, ast.Sub(), ast.Constant(x0)),
+        )
         total = ast.BinOp(total, ast.Add(), rise)
     return total

@@ -80,7 +80,9 @@ class Form:
                 )
             expanded[name] = ex.substitute(term, expanded)
             if name in self.implicit:
-                expanded[name] = ex.call(ex.FIXED_POINT, ast.Name(name), expanded[name], number(self.implicit[name]))
+                expanded[name] = ex.call(
+                    ex.FIXED_POINT, ast.Name(name), expanded[name], number(self.implicit[name])
+                )
         return expanded[""]
 
     @cached_property

@@ -28,7 +28,9 @@ def load_form(spec: FormSpec, table: Table | None = None, declared: Collection[s
     text = os.fspath(spec).strip()
     if is_equation(text):
         if table is None:
-            raise InputError("A typed equation needs a table, to tell its columns from its coefficients.")
+            raise InputError(
+                "A typed equation needs a table, to tell its columns from its coefficients."
+            )
         return typed_form(text, table, declared)
     name, asked, chosen = shelf.split_spec(text)
     from_file = name.lower().endswith(".toml")

@@ -83,7 +83,9 @@ class Prior:
             "LogNormal": lambda: stats.lognorm(p[1], scale=np.exp(p[0])),
             "HalfNormal": lambda: stats.halfnorm(scale=p[0]),
             "Uniform": lambda: stats.uniform(p[0], p[1] - p[0]),
-            "TruncatedNormal": lambda: stats.truncnorm((p[2] - p[0]) / p[1], (p[3] - p[0]) / p[1], p[0], p[1]),
+            "TruncatedNormal": lambda: stats.truncnorm(
+                (p[2] - p[0]) / p[1], (p[3] - p[0]) / p[1], p[0], p[1]
+            ),
             "StudentT": lambda: stats.t(*p),
             "Gamma": lambda: stats.gamma(p[0], scale=1 / p[1]),
             "Exponential": lambda: stats.expon(scale=1 / p[0]),
@@ -117,7 +119,9 @@ def parse_prior(text: str, place: str) -> Prior:
     kind = next((known for known in KINDS if known.lower() == written.lower()), None)
     if kind is None:
         raise InputError(f"{place}: {unknown_name('distribution', written, KINDS)}")
-    given = dict(zip(KINDS[kind], node.args, strict=False)) | {str(k.arg): k.value for k in node.keywords}
+    given = dict(zip(KINDS[kind], node.args, strict=False)) | {
+        str(k.arg): k.value for k in node.keywords
+    }
     usage = f"{place}: write {kind}({', '.join(KINDS[kind])})"
     if set(given) != set(KINDS[kind]) or len(node.args) + len(node.keywords) != len(given):
         raise InputError(f"{usage}.")

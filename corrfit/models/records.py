@@ -9,17 +9,26 @@ from corrfit.errors import InputError, listing, unknown_name
 from corrfit.models import expression as ex
 from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
+from corrfit.models.shelf import FORM_FORMAT
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
 
 _TEXTS = dict.fromkeys(["name", "title", "equation", "source", "conventions", "unit"], str)
-_TABLES = dict.fromkeys(["terms", "implicit", "inputs", "coefficients", "sets", "plot", "check"], dict)
+_TABLES = dict.fromkeys(
+    ["terms", "implicit", "inputs", "coefficients", "sets", "plot", "check"], dict
+)
 _RECORD: dict[str, Any] = _TEXTS | _TABLES | {"typed": bool, "format": int}
 _COEFFICIENT = {"prior": str, "meaning": str, "default": float}
 _SET = {"source": str, "values": dict, "range": dict, "check": dict}
 _PLOT = dict.fromkeys(["along", "x", "y", "scale"], str)
-_KIND_NAMES = {str: "text in quotes", dict: "a table", float: "a number", list: "a list", int: "a whole number", bool: "true or false"}
-FORM_FORMAT = 1
+_KIND_NAMES = {
+    str: "text in quotes",
+    dict: "a table",
+    float: "a number",
+    list: "a list",
+    int: "a whole number",
+    bool: "true or false",
+}
 RESERVED = ("scatter", "dof", "chain", "draw")
 
 
@@ -76,7 +85,7 @@ def _check_si(name: str, unit: Any, place: str) -> str:
         raise InputError(f"{place}: {error}.") from None
     if to_si.changes_values:
         raise InputError(
-            f"{place}: equations work in SI, so write \"{to_si.unit}\" here. If yours expects "
+            f'{place}: equations work in SI, so write "{to_si.unit}" here. If yours expects '
             f"{unit}, rescale {name} in the equation."
         )
     return to_si.unit
@@ -90,13 +99,18 @@ def _coefficient(entry: Any, place: str) -> Coefficient:
 
 def _published_set(entry: Any, coefficients: dict[str, Coefficient], place: str) -> PublishedSet:
     entry = _checked(entry, _SET, place)
-    values = _checked(entry.get("values", {}), dict.fromkeys(coefficients, float), f"{place} values")
+    values = _checked(
+        entry.get("values", {}), dict.fromkeys(coefficients, float), f"{place} values"
+    )
     absent = [n for n, c in coefficients.items() if n not in values and c.default is None]
     if absent:
         raise InputError(f"{place} gives no value for {listing(absent)}.")
     limits = {}
     for name, pair in entry.get("range", {}).items():
-        ends = [_expect(end, float, f"{place} range {name}") for end in _expect(pair, list, f"{place} range {name}")]
+        ends = [
+            _expect(end, float, f"{place} range {name}")
+            for end in _expect(pair, list, f"{place} range {name}")
+        ]
         if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"{place} range {name} must be [lowest, highest].")
         limits[name] = (ends[0], ends[1])
@@ -126,7 +140,9 @@ def _check_names(form: Form, place: str) -> None:
                 )
     unused = set(form.coefficients) - set(ex.names(form.tree))
     if unused:
-        raise InputError(f"{place}, [coefficients]: the equation never uses {listing(sorted(unused))}.")
+        raise InputError(
+            f"{place}, [coefficients]: the equation never uses {listing(sorted(unused))}."
+        )
 
 
 def form_from_record(record: dict[str, Any], place: str, chosen: str | None = None) -> Form:

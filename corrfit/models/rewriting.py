@@ -50,7 +50,9 @@ class Lowered:
     features: dict[str, ast.expr]
 
 
-def lower(tree: ast.expr, coefficients: Collection[str], positive: Collection[str], on_logs: bool) -> Lowered:
+def lower(
+    tree: ast.expr, coefficients: Collection[str], positive: Collection[str], on_logs: bool
+) -> Lowered:
     """Split `tree`, or its logarithm, into what varies by draw and what is computed once.
 
     A power law becomes a sum over logs that were taken beforehand.
@@ -71,8 +73,14 @@ def lower(tree: ast.expr, coefficients: Collection[str], positive: Collection[st
         if fitted.isdisjoint(ex.names(node)):
             return ex.call("log", node)
         match node:
-            case ast.BinOp(left, ast.Mult() | ast.Div() as op, right) if is_positive(left) or is_positive(right):
-                return ast.BinOp(log_of(left), ast.Add() if isinstance(op, ast.Mult) else ast.Sub(), log_of(right))
+            case ast.BinOp(left, ast.Mult() | ast.Div() as op, right) if is_positive(
+                left
+            ) or is_positive(right):
+                return ast.BinOp(
+                    log_of(left),
+                    ast.Add() if isinstance(op, ast.Mult) else ast.Sub(),
+                    log_of(right),
+                )
             case ast.BinOp(left, ast.Pow(), right) if is_positive(node):
                 return ast.BinOp(plain(right), ast.Mult(), log_of(left))
             case ast.Call(func=ast.Name(id="exp")):
@@ -80,7 +88,11 @@ def lower(tree: ast.expr, coefficients: Collection[str], positive: Collection[st
         return ex.call("log", plain(node))
 
     def plain(node: ast.expr) -> ast.expr:
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not fitted.isdisjoint(ex.names(node.right)):
+        if (
+            isinstance(node, ast.BinOp)
+            and isinstance(node.op, ast.Pow)
+            and not fitted.isdisjoint(ex.names(node.right))
+        ):
             return ex.call("exp", log_of(node))
         return ex.with_children(node, [plain(child) for child in ex.children(node)])
 

@@ -22,11 +22,18 @@ _OUTSIDE_QUOTES = r"""(?=(?:[^'"]|'[^']*'|"[^"]*")*$)"""
 def select(table: Table, condition: str) -> Table:
     """The rows for which a condition such as `fluid == "R22" and q > 1e4` holds, in SI."""
     text = condition[: ex.MAX_LENGTH + 1]
-    for written, meant in ((r"(?<![<>=!])=(?!=)", "=="), (r"\^", "**"), ("&+", " and "), (r"\|+", " or ")):
+    for written, meant in (
+        (r"(?<![<>=!])=(?!=)", "=="),
+        (r"\^", "**"),
+        ("&+", " and "),
+        (r"\|+", " or "),
+    ):
         text = re.sub(written + _OUTSIDE_QUOTES, meant, text)
     keep = np.broadcast_to(_Condition(table).holds(ex.syntax_tree(text, PLACE)), len(table))
     if not keep.any():
-        raise InputError(f"--where '{condition}' leaves no row of {table.source}. Its numbers are in SI.")
+        raise InputError(
+            f"--where '{condition}' leaves no row of {table.source}. Its numbers are in SI."
+        )
     table.note(f"--where keeps {keep.sum()} of {len(table)} rows.")
     return table.take(keep)
 
@@ -38,15 +45,25 @@ class _Condition:
     def holds(self, node: ast.expr) -> Any:
         match node:
             case ast.BoolOp(op=op, values=parts):
-                return reduce(np.logical_and if isinstance(op, ast.And) else np.logical_or, map(self.holds, parts))
+                return reduce(
+                    np.logical_and if isinstance(op, ast.And) else np.logical_or,
+                    map(self.holds, parts),
+                )
             case ast.UnaryOp(op=ast.Not(), operand=inner):
                 return np.logical_not(self.holds(inner))
-            case ast.Compare(left, [ast.In() | ast.NotIn() as op], [ast.List(options) | ast.Tuple(options)]):
-                found = np.any([self._compare(left, ast.Eq(), option) for option in options], axis=0)
+            case ast.Compare(
+                left, [ast.In() | ast.NotIn() as op], [ast.List(options) | ast.Tuple(options)]
+            ):
+                found = np.any(
+                    [self._compare(left, ast.Eq(), option) for option in options], axis=0
+                )
                 return found if isinstance(op, ast.In) else ~found
             case ast.Compare(left, ops, rest) if all(type(op) in _RELATIONS for op in ops):
                 return reduce(np.logical_and, map(self._compare, [left, *rest], ops, rest))
-        raise InputError(f"{PLACE}: '{ast.unparse(node)}' is not a condition. Write one like \"fluid == 'R22' and q > 1e4\".")
+        raise InputError(
+            f"{PLACE}: '{ast.unparse(node)}' is not a condition. Write one like \"fluid == 'R22' "
+            'and q > 1e4".'
+        )
 
     def _name(self, written: str) -> str:
         if self.table.find(written) is None and self.quantities.has(written):
@@ -57,9 +74,15 @@ class _Condition:
         if isinstance(left, ast.Name):
             name = self._name(left.id)
             quoted = isinstance(right, ast.Constant) and isinstance(right.value, str)
-            numeric = self.table.is_numeric(name) if name in self.table else not QUANTITIES[name].is_text
+            numeric = (
+                self.table.is_numeric(name) if name in self.table else not QUANTITIES[name].is_text
+            )
             if quoted or not numeric:
-                word = str(right.value) if isinstance(right, ast.Constant) else ast.unparse(right).replace(" - ", "-")
+                word = (
+                    str(right.value)
+                    if isinstance(right, ast.Constant)
+                    else ast.unparse(right).replace(" - ", "-")
+                )
                 return self._compare_labels(name, op, word)
         first, second = self._numbers(left), self._numbers(right)
         if isinstance(op, ast.Eq | ast.NotEq):  # A converted unit leaves rounding error.
@@ -67,12 +90,21 @@ class _Condition:
         return _RELATIONS[type(op)](first, second)
 
     def _compare_labels(self, name: str, op: ast.cmpop, word: str) -> Any:
-        labels = self.table.filled_down(name).labels(name) if name in self.table else self.quantities[name]
+        labels = (
+            self.table.filled_down(name).labels(name)
+            if name in self.table
+            else self.quantities[name]
+        )
         folded = np.array([label.casefold() for label in labels], dtype=object)
         if isinstance(op, ast.Eq | ast.NotEq) and word.casefold() not in folded:
-            raise InputError(f"{PLACE}: no row has {name} '{word}'. It holds {listing(dict.fromkeys(labels), 40)}.")
+            raise InputError(
+                f"{PLACE}: no row has {name} '{word}'. It holds "
+                f"{listing(dict.fromkeys(labels), 40)}."
+            )
         return _RELATIONS[type(op)](folded, word.casefold())
 
     def _numbers(self, node: ast.expr) -> Any:
         ex.check(node, PLACE)
-        return ex.evaluate(node, {n: self.quantities.get(self._name(n), False) for n in ex.names(node)})
+        return ex.evaluate(
+            node, {n: self.quantities.get(self._name(n), False) for n in ex.names(node)}
+        )

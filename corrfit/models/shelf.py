@@ -12,12 +12,18 @@ from typing import Any
 from corrfit.errors import InputError, unknown_name
 
 CATALOGUE = Path(__file__).parent / "catalogue"
+FORM_FORMAT = 1
 MAX_FORM_BYTES = 1_000_000
 Record = dict[str, Any]
 
 
 def names() -> list[str]:
     return sorted(path.stem for path in CATALOGUE.glob("*.toml"))
+
+
+def shipped_fits() -> dict[str, Path]:
+    """Fit files that come with corrfit, by their `name@dataset`."""
+    return {path.stem: path for path in sorted((CATALOGUE / "fits").glob("*.nc"))}
 
 
 def read_record(path: Path) -> Record:
@@ -72,7 +78,11 @@ def assemble(
     """One plain record, with an option merged in for each of the form's `choices`."""
     whole = copy.deepcopy(base)
     defaults, sets = whole.pop("choices", {}), whole.get("sets", {})
-    if not (isinstance(defaults, dict) and isinstance(sets, dict) and all(isinstance(s, dict) for s in sets.values())):
+    if not (
+        isinstance(defaults, dict)
+        and isinstance(sets, dict)
+        and all(isinstance(s, dict) for s in sets.values())
+    ):
         raise InputError("[choices], [sets] and each set in it must be tables.")
     for slot in asked:
         if slot not in defaults:
@@ -109,3 +119,21 @@ def _merge(whole: Record, option: Record) -> None:
             whole[key] = f"{whole.get(key, '')} {value}".strip()
         else:
             whole[key] = value
+
+
+def as_toml(whole: Record) -> str:
+    """An assembled record as a file that a user can edit."""
+    import tomli_w
+
+    # The check values hold only for the equation as shipped.
+    sets = {
+        name: {k: v for k, v in entry.items() if k != "check"}
+        for name, entry in whole.get("sets", {}).items()
+    }
+    kept = {
+        key: value for key, value in (whole | {"sets": sets}).items() if key != "check" and value
+    }
+    header = (
+        "# A corrfit form. Everything is in SI, and every name in the equation is declared below.\n"
+    )
+    return header + tomli_w.dumps({"format": FORM_FORMAT} | kept)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from corrfit.datasets import headers
 from corrfit.datasets.derive import Quantities
 from corrfit.datasets.table import Table
-from corrfit.errors import InputError, listing
+from corrfit.errors import InputError, MissingColumn, listing
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
 from corrfit.models.records import form_from_record, split_equation
@@ -45,9 +45,13 @@ def _solved_for(name: str, left: ast.expr, right: ast.expr) -> ast.expr:
                 else:
                     right = ast.BinOp(right, _INVERSES[type(op)](), second)
                 left = first
-            case ast.BinOp(first, ast.Mult() | ast.Add() as op, second) if name not in ex.names(first):
+            case ast.BinOp(first, ast.Mult() | ast.Add() as op, second) if name not in ex.names(
+                first
+            ):
                 left, right = second, ast.BinOp(right, _INVERSES[type(op)](), first)
-            case ast.BinOp(first, ast.Div() | ast.Sub() as op, second) if name not in ex.names(first):
+            case ast.BinOp(first, ast.Div() | ast.Sub() as op, second) if name not in ex.names(
+                first
+            ):
                 left, right = second, ast.BinOp(first, op, right)
             case ast.Call(func=ast.Name(id="log" | "ln"), args=[inner]):
                 left, right = inner, ex.call("exp", right)
@@ -65,7 +69,9 @@ class _Reader:
         self.table, self.quantities = table, Quantities(table)
         self.left, self.right = left, right
         self.exponents = names_in_exponents(right)
-        self.bases = {p.left.id for p in powers(right) if isinstance(p.left, ast.Name) and ex.names(p.right)}
+        self.bases = {
+            p.left.id for p in powers(right) if isinstance(p.left, ast.Name) and ex.names(p.right)
+        }
 
     def quantity(self, name: str) -> str | None:
         """The column or derivable quantity that `name` stands for."""
@@ -81,7 +87,8 @@ class _Reader:
     def _k_is_conductivity(self) -> bool:
         """In `h = k/D * ...` it is; in `Nu = k * Re**m` it is the multiplier."""
         return "D" in ex.names(self.left) + ex.names(self.right) and any(
-            {"k", "D"} <= {n for part in factors(node) if isinstance(part, ast.Name) for n in ex.names(part)}
+            {"k", "D"}
+            <= {n for part in factors(node) if isinstance(part, ast.Name) for n in ex.names(part)}
             for side in (self.left, self.right)
             for node in ex.walk(side)
         )
@@ -109,7 +116,7 @@ class _Reader:
                     f"--start {name}=1."
                 )
         if is_base:
-            raise InputError(
+            raise MissingColumn(
                 f"{PLACE} raises '{name}' to a fitted power, but {self.table.source} has no such "
                 f"column (it has {listing(self.table.columns, 40)}). If it is a coefficient, say "
                 f"so with --start {name}=1."
@@ -154,6 +161,9 @@ def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
     def unit(name: str) -> str:
         return table.conversion(name).unit if name in table else unit_of(name)
 
-    table.note(f"Taken as coefficients: {listing(coefficients, 60) or 'none'}. Taken as data: {listing(inputs, 60) or 'none'}.")
+    table.note(
+        f"Taken as coefficients: {listing(coefficients, 60) or 'none'}. Taken as data: "
+        f"{listing(inputs, 60) or 'none'}."
+    )
     record |= {"inputs": {name: unit(name) for name in inputs}, "unit": unit(response)}
     return form_from_record(record, PLACE)

@@ -13,7 +13,9 @@ NOTABLE_GLIDE = 0.05
 _SATURATED = ("_l", "_v", "h_fg", "sigma", "T_sat")
 
 
-def fluid_cautions(steps: Route, values: Mapping[str, np.ndarray], rows: np.ndarray) -> Iterator[Notice]:
+def fluid_cautions(
+    steps: Route, values: Mapping[str, np.ndarray], rows: np.ndarray
+) -> Iterator[Notice]:
     """Cautions for the properties that `steps` took from CoolProp. `rows` are row numbers."""
     looked_up = {name: rule for name, rule in steps.items() if "fluid" in rule.inputs}
     if not looked_up or "P" not in values:
@@ -45,7 +47,9 @@ def _saturation_cautions(fluid: str, P: np.ndarray, rows: np.ndarray) -> Iterato
             "where saturated properties change fast and are least certain.",
         )
     lowest = P.min(keepdims=True)
-    glide = (_saturation_temperature(fluid, 1, lowest) - _saturation_temperature(fluid, 0, lowest))[0]
+    glide = (_saturation_temperature(fluid, 1, lowest) - _saturation_temperature(fluid, 0, lowest))[
+        0
+    ]
     if glide > NOTABLE_GLIDE:
         yield Notice(
             "glide",
@@ -55,7 +59,9 @@ def _saturation_cautions(fluid: str, P: np.ndarray, rows: np.ndarray) -> Iterato
         )
 
 
-def _phase_cautions(fluid: str, name: str, T: np.ndarray, P: np.ndarray, rows: np.ndarray) -> Iterator[Notice]:
+def _phase_cautions(
+    fluid: str, name: str, T: np.ndarray, P: np.ndarray, rows: np.ndarray
+) -> Iterator[Notice]:
     state = fluids.state_of(fluid)
     close = (abs(P / state.p_critical() - 1) < 0.05) & (abs(T / state.T_critical() - 1) < 0.01)
     if close.any():

@@ -10,7 +10,9 @@ Route = dict[str, Rule]
 MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D"}
 
 
-def route(name: str, available: Collection[str], _visiting: frozenset[str] = frozenset()) -> Route | None:
+def route(
+    name: str, available: Collection[str], _visiting: frozenset[str] = frozenset()
+) -> Route | None:
     """The rules to apply, in order, to get `name`; empty if it is there, None if it cannot be."""
     if name in available:
         return {}

@@ -40,7 +40,9 @@ class Rule:
 RULES: dict[str, list[Rule]] = defaultdict(list)
 
 
-def define(name: str, compute: Callable[..., Array], inputs: str = "", *, is_definition: bool = True) -> None:
+def define(
+    name: str, compute: Callable[..., Array], inputs: str = "", *, is_definition: bool = True
+) -> None:
     names = inputs.split() or list(inspect.signature(compute).parameters)
     RULES[name].append(Rule(tuple(names), compute, is_definition))
 
@@ -148,7 +150,7 @@ define("T_over_T_pc", lambda T_b, T_pc: T_b / T_pc)
 for _pressure in ("P_in", "P"):
     define(
         "region",
-        lambda fluid, T, P: np.where(T > fluids.pseudo_critical_temperature(fluid, P), "A", "B"),
+        lambda fluid, T, P: np.where(fluids.pseudo_critical_temperature(fluid, P) < T, "A", "B"),
         f"fluid T_in {_pressure}",
     )
 

@@ -34,7 +34,9 @@ _TOKEN = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\(?([-+]?\d+)\)?)?")
 _GAUGE = re.compile(r"(psi|m?bar|[kM]?Pa)[ _-]?(?:g|\(g\)|gauge|gage|\(gauge\))", re.IGNORECASE)
 _ABSOLUTE = re.compile(r"[ _-]?(\(a\)|\(?abs\.?\)?|absolute)$", re.IGNORECASE)
 # For headers typed all in one case. mW and MW are left out: only the case tells them apart.
-_COMMON = "W kW J kJ K C F Pa kPa MPa bar psi psia kg g m mm cm s hr h min L ft in lb lbm Btu mK kgK"
+_COMMON = (
+    "W kW J kJ K C F Pa kPa MPa bar psi psia kg g m mm cm s hr h min L ft in lb lbm Btu mK kgK"
+)
 _BY_LOWER_CASE = {unit.lower(): unit for unit in _COMMON.split()}
 
 

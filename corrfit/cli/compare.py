@@ -1,0 +1,87 @@
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import corrfit
+from corrfit.cli import options as o
+from corrfit.cli import output
+from corrfit.files import check_folder, make_folder, write_text
+
+
+def _write(comparison: Any, folder: Path) -> None:
+    from corrfit.reporting import plots
+    from corrfit.reporting.csv_text import to_csv
+
+    make_folder(folder)
+    comparison.save(folder / "comparison.nc")
+    comparison.stack.save(folder / "stack.nc")
+    comparison.best.save(folder / "best.nc")
+    marks = {"flags": "synthetic"} if comparison.is_synthetic else {}
+    write_text(folder / "ranking.csv", to_csv(comparison.ranking.assign(**marks)))
+    for kind, draw in plots.kinds(comparison).items():
+        plots.save(draw(comparison), folder / f"{kind}.png")
+    comparison.report(folder / "report.html")
+    output.say(f"Wrote the comparison, its stack, its best fit, plots and a report to {folder}.")
+
+
+def _pool(jobs: int) -> Any:
+    if jobs == 1:
+        return nullcontext()
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+
+
+@o.with_flags(o.COEFFICIENTS | o.POOLING_AND_PRIORS | o.READING)
+def command(
+    data: o.DataArgument,
+    forms: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FORM...", help="Catalogue names, name@set, TOML files or equations."
+        ),
+    ],
+    group: o.Group = None,
+    solve_for: o.SolveFor = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Also rank within each value of this column."),
+    ] = None,
+    folds: Annotated[
+        int | None, typer.Option(help="Default: one a group, or 10 above 40 groups.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Processes to fit in.")] = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the results, plots and a report here.")
+    ] = None,
+    errors: o.Errors = "lognormal",
+    level: o.Level = 0.95,
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+    **keywords: Any,
+) -> None:
+    """Rank forms by how they predict runs that they have not seen."""
+    if out:
+        check_folder(out)
+    with _pool(jobs) as executor:
+        comparison = corrfit.compare(
+            data,
+            forms,
+            group=group,
+            solve_for=solve_for,
+            by=by,
+            folds=folds,
+            errors=errors,
+            level=level,
+            seed=seed,
+            executor=executor,
+            **keywords,
+        )
+    output.show(comparison, as_json)
+    if out:
+        _write(comparison, out)
+    if not comparison.best.converged:
+        raise typer.Exit(output.NOT_CONVERGED)

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import corrfit
+from corrfit.cli import options as o
+from corrfit.cli import output
+from corrfit.errors import InputError
+
+
+def command(
+    fit: Annotated[str, typer.Argument(metavar="FIT", help="A saved fit.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="python, excel or latex.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
+    level: o.SavedLevel = None,
+) -> None:
+    """Write a fit as a NumPy function, a workbook with live formulas, or LaTeX."""
+    from corrfit.reporting.exports import export
+
+    o.check_output(out, fit)
+    loaded = output.load_fitted(fit, level)
+    if not isinstance(loaded, corrfit.Fit):
+        raise InputError(f"{fit} holds several forms. Export one fit, such as best.nc beside it.")
+    output.warn(export(loaded, to, out))
+    output.say(f"Wrote {out}.")

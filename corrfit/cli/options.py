@@ -1,0 +1,125 @@
+"""The arguments and flags that several commands share."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from corrfit.errors import InputError
+from corrfit.files import check_writable
+
+FormArgument = Annotated[
+    str, Argument(metavar="FORM", help="A catalogue name, a TOML file or an equation.")
+]
+DataArgument = Annotated[
+    str, Argument(metavar="DATA", help="A bundled table's name, or a CSV, text or xlsx file.")
+]
+FitArgument = Annotated[
+    str, Argument(metavar="FIT", help="A fit file, or a published set such as colburn-bulk@taylor.")
+]
+Group = Annotated[
+    str | None,
+    Option(
+        metavar="COLUMN",
+        help="The column whose rows share a run, day or rig; 'none' for no grouping.",
+    ),
+]
+Errors = Annotated[
+    str, Option(metavar="KIND", help="lognormal, student (on logs) or normal (additive).")
+]
+Level = Annotated[float, Option(help="The level of intervals and bands.")]
+SavedLevel = Annotated[
+    float | None, Option("--level", help="The level of the bands. Default: the fit's own.")
+]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+SolveFor = Annotated[
+    str | None, Option(metavar="NAME", help="Solve with q = h dT for T_w, dT_sat, dT or q.")
+]
+CsvOut = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Write here, not to standard output.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def _repeated(metavar: str, text: str) -> Any:
+    return Annotated[list[str] | None, Option(metavar=metavar, help=text)]
+
+
+def _single(metavar: str, text: str) -> Any:
+    return Annotated[str | None, Option(metavar=metavar, help=text)]
+
+
+# Keyword arguments of the Python functions, as flags.
+READING = {
+    "where": _single(
+        "EXPR", "Use only the rows where this holds, in SI: \"fluid == 'R22' and q > 1e4\"."
+    ),
+    "set": _repeated("NAME=VALUE", "One value for every row: fluid=R134a, 'D=8.62 mm'."),
+    "map": _repeated("NAME=HEADER", "Read a quantity from a column: 'h=h_exp [kW/m2/K]'."),
+    "uncertainty": _repeated("NAME=SD", "A column's standard uncertainty: h=5%, 'T_w=0.5 K'."),
+    "sheet": _single("NAME", "The worksheet of an xlsx file."),
+    "decimal": _single("MARK", "The decimal mark, . or , where the file leaves it in doubt."),
+    "encoding": _single("NAME", "The code page of a text file, such as cp1252 or shift_jis."),
+    "skip_bad_rows": Annotated[
+        bool, Option("--skip-bad-rows", help="Leave out, and list, the rows that cannot be used.")
+    ],
+}
+COEFFICIENTS = {
+    "fix": _repeated("NAME=VALUE", "Hold a coefficient at a value: m=0.8."),
+    "start": _repeated("NAME=VALUE", "Where the search for a coefficient starts: C=0.02."),
+}
+POOLING_AND_PRIORS = {
+    "prior": _repeated("NAME=PRIOR", "A coefficient's prior: 'n=Normal(0.4, 0.1)'."),
+    "vary": _repeated(
+        "NAME=COLUMN", "A partly pooled coefficient for each label of a column: C=fluid."
+    ),
+}
+
+
+def _pairs(flag: str, texts: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"--{flag} takes NAME=VALUE, not '{text}'.")
+        if name in pairs:
+            raise InputError(f"--{flag} names {name} twice. Give it once.")
+        pairs[name] = value
+    return pairs
+
+
+def with_flags(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Show Typer `flags` in place of a command's `**keywords`, and parse their NAME=VALUE lists."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            command(**given | {n: _pairs(n, given[n]) for n in flags if isinstance(given[n], list)})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if name == "skip_bad_rows" else None,
+                annotation=kind,
+            )
+            for name, kind in flags.items()
+        ]
+        run.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in own + added}
+        return run
+
+    return decorate
+
+
+def check_output(out: Path | None, *inputs: str) -> None:
+    if out is None:
+        return
+    check_writable(out)
+    if any(out.exists() and os.path.exists(name) and out.samefile(name) for name in inputs):
+        raise InputError(f"--out {out} would overwrite an input. Choose another name.")

@@ -1,0 +1,93 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import corrfit
+from corrfit.errors import InputError, Notice
+from corrfit.files import write_text
+
+NOT_CONVERGED = 3
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    sys.stdout.flush()
+    for notice in notices:
+        say(f"Warning {notice}")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(_finite(content), indent=2, default=str))
+
+
+def show(result: Any, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        from corrfit.reporting import terminal
+
+        print(terminal.as_text(result, warnings=False))
+    warn(result.warnings)
+
+
+def show_rows(frame: Any, out: Path | None, as_json: bool) -> None:
+    """A table of predictions, as CSV or JSON."""
+    from corrfit.reporting.csv_text import to_csv
+
+    about = frame.attrs
+    for note in about["notes"]:
+        say(note)
+    if out:
+        write_text(out, to_csv(frame))
+        say(f"Wrote {len(frame):,} rows to {out}.")
+    if as_json:
+        header = {key: about[key] for key in ("quantity", "level", "units")}
+        print_json(
+            header
+            | {"rows": frame.to_dict("records"), "warnings": [asdict(n) for n in about["warnings"]]}
+        )
+    elif not out:
+        sys.stdout.write(to_csv(frame))
+    warn(about["warnings"])
+
+
+def load_predictor(source: str) -> Any:
+    """A saved comparison predicts with its stack."""
+    loaded = corrfit.load(source)
+    return getattr(loaded, "stack", loaded)
+
+
+def load_fitted(source: str, level: float | None) -> Any:
+    from corrfit.fitting.rows import check_level
+
+    loaded = corrfit.load(source)
+    if isinstance(loaded, corrfit.Published):
+        raise InputError(
+            f"{source} has no data or bands. Run `corrfit fit {source} DATA --out FIT.nc` first."
+        )
+    if level is not None:
+        if not isinstance(loaded, corrfit.Fit):
+            raise InputError(
+                "The level of a comparison is set when it is run: corrfit compare --level."
+            )
+        check_level(level)
+        loaded.level = level
+    return loaded

@@ -1,0 +1,41 @@
+from typing import Annotated, Any
+
+import typer
+
+from corrfit.cli import options as o
+from corrfit.cli import output
+
+
+@o.with_flags(o.READING)
+def command(
+    fit: o.FitArgument,
+    data: o.DataArgument,
+    solve_for: o.SolveFor = None,
+    limit: Annotated[
+        str | None,
+        typer.Option(metavar="VALUE", help="Add the probability of exceeding this: '800 K'."),
+    ] = None,
+    not_exceeded: Annotated[
+        float | None,
+        typer.Option(metavar="LEVEL", help="Add the value not exceeded at this level: 0.99."),
+    ] = None,
+    out: o.CsvOut = None,
+    level: o.SavedLevel = None,
+    seed: Annotated[
+        int | None, typer.Option(help="For the scatter's draws. Default: the fit's own.")
+    ] = None,
+    as_json: o.Json = False,
+    **keywords: Any,
+) -> None:
+    """Predict new rows, with bands for a new measurement and for the curve."""
+    o.check_output(out, fit, data)
+    frame = output.load_predictor(fit).predict(
+        data,
+        level=level,
+        solve_for=solve_for,
+        limit=limit,
+        not_exceeded=not_exceeded,
+        seed=seed,
+        **keywords,
+    )
+    output.show_rows(frame, out, as_json)

@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from corrfit.cli import options as o
+from corrfit.cli import output
+
+
+def command(
+    fit: Annotated[str, typer.Argument(metavar="FIT", help="A saved fit, stack or comparison.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page to write.")],
+    level: o.SavedLevel = None,
+) -> None:
+    """Write one self-contained HTML page."""
+    o.check_output(out, fit)
+    output.load_fitted(fit, level).report(out)
+    output.say(f"Wrote {out}.")

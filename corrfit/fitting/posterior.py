@@ -1,0 +1,116 @@
+"""Posterior draws, and the random numbers that turn them into new measurements."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from corrfit.fitting.curve import Array, Arrays
+from corrfit.models.priors import Support
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The draws (draw, level) of a coefficient that varies by a column's labels."""
+
+    column: str
+    labels: list[str]
+    draws: Array
+    support: Support
+
+    def place(self, label: str) -> int | None:
+        return next(
+            (i for i, own in enumerate(self.labels) if own.casefold() == label.casefold()), None
+        )
+
+
+@dataclass(frozen=True)
+class Posterior:
+    # Flat over chains: coefficients (the population's, where one varies), `scatter`, `dof` and
+    # each `NAME_spread`.
+    draws: Arrays
+    levels: dict[str, Levels] = field(default_factory=dict)
+    seed: int = 0
+    # The share of the scatter's variance that rows of one run have in common.
+    run_share: float = 0.0
+    # The variance that stated uncertainty added to a typical fitted response.
+    response_variance: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.draws["scatter"])
+
+    def named_draws(self) -> Arrays:
+        """With each level after its coefficient, as `C[R22]`."""
+        named = {}
+        for name, draws in self.draws.items():
+            named[name] = draws
+            if own := self.levels.get(name):
+                named |= {f"{name}[{label}]": own.draws[:, i] for i, label in enumerate(own.labels)}
+        return named
+
+    def thinned(self, count: int, seed: int | None = None) -> "Posterior":
+        if count == len(self) and seed is None:
+            return self
+        keep = np.linspace(0, len(self) - 1, count).astype(int)
+        levels = {name: replace(own, draws=own.draws[keep]) for name, own in self.levels.items()}
+        return replace(
+            self,
+            draws={name: v[keep] for name, v in self.draws.items()},
+            levels=levels,
+            seed=self.seed if seed is None else seed,
+        )
+
+    def normals(self, purpose: str) -> Array:
+        """Evenly spaced normal quantiles in a seeded order: less noise than random numbers."""
+        rng = np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
+        return rng.permutation(self._quantiles)
+
+    @cached_property
+    def _quantiles(self) -> Array:
+        return np.array([NormalDist().inv_cdf((k + 0.5) / len(self)) for k in range(len(self))])
+
+    def coefficients(self, labels: Mapping[str, Array]) -> Arrays:
+        """Each as (1, draw) or, given the rows' `labels` by column, as (row, draw)."""
+        values = {name: draws[None] for name, draws in self.draws.items()}
+        for name, own in self.levels.items():
+            distinct, codes = np.unique(labels[own.column].astype(str), return_inverse=True)
+            values[name] = np.array([self._level(name, label) for label in distinct])[codes]
+        return values
+
+    def _level(self, name: str, label: str) -> Array:
+        own = self.levels[name]
+        if (place := own.place(label)) is not None:
+            return own.draws[:, place]
+        departure = self.draws[f"{name}_spread"] * self.normals(f"{name} {label}")
+        return own.support.constrain(own.support.free(self.draws[name]) + departure)
+
+    def scale(self, known_variance: Array | None) -> Array:
+        """The scale of a new measurement's error, (1, draw) or (row, draw)."""
+        known = self.response_variance if known_variance is None else known_variance[:, None]
+        return np.sqrt(self.draws["scatter"][None] ** 2 + known)
+
+    def unit_errors(self, normals: Array) -> Array:
+        """Standard normal numbers as draws from the fitted shape of the errors."""
+        if "dof" not in self.draws:
+            return normals
+        from scipy import special
+
+        return special.stdtrit(self.draws["dof"], special.ndtr(normals))
+
+    @cached_property
+    def shared_errors(self) -> Array:
+        """One set serves every row, so a row's band does not depend on its neighbours."""
+        return self.unit_errors(self.normals("scatter"))
+
+    def log_density(self, residuals: Array, known_variance: Array | None) -> Array:
+        """Of residuals (row, draw) on the error scale."""
+        from scipy import stats
+
+        scale = self.scale(known_variance)
+        if "dof" in self.draws:
+            return stats.t.logpdf(residuals, self.draws["dof"], scale=scale)
+        with np.errstate(over="ignore"):
+            return -0.5 * (residuals / scale) ** 2 - np.log(scale * np.sqrt(2 * np.pi))

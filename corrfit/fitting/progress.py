@@ -1,0 +1,28 @@
+"""How long jobs tell the user what they are doing, and how warnings reach Python."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+
+from corrfit.errors import CorrfitWarning, Notice
+
+Progress = Callable[[str], None]
+
+
+def silent(message: str) -> None:
+    """Drop the message."""
+
+
+def _to_standard_error(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def reporter(progress: bool | Progress) -> Progress:
+    if callable(progress):
+        return progress
+    return _to_standard_error if progress else silent
+
+
+def announce(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(str(notice), CorrfitWarning, stacklevel=3)

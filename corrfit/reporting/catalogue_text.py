@@ -1,0 +1,109 @@
+"""The catalogue in words, for `corrfit forms` and for its page in the docs.
+
+It works from the plain records and imports nothing heavy.
+"""
+
+from corrfit.models import shelf
+from corrfit.physics.quantities import QUANTITIES, with_unit
+
+PAGE_HEADER = """\
+# Catalogue
+
+Generated from the form records by `make docs`; edit those, not this page. `corrfit forms NAME`
+prints the same. Everything is in SI.
+
+`name@set` is a form at published coefficients. `name:slot=option,slot=option` picks its
+choices, as in `colburn-film:entrance=taylor,roughness=nunner@hendricks`.
+"""
+
+
+def listing() -> str:
+    lines = []
+    for name in shelf.names():
+        record = shelf.record(name)
+        sets = " ".join(f"@{chosen}" for chosen in _set_names(name, record))
+        lines.append(f"{name:<29} {record['title']}" + f"\n{'':<31} {sets}" * bool(sets))
+    return "\n".join(
+        [
+            *lines,
+            "",
+            "`corrfit forms NAME` explains one; add --export FILE.toml for a copy to edit.",
+        ]
+    )
+
+
+def _set_names(name: str, record: shelf.Record) -> list[str]:
+    shipped = [
+        fit.partition("@")[2] for fit in shelf.shipped_fits() if fit.partition("@")[0] == name
+    ]
+    return [*record.get("sets", {}), *shipped]
+
+
+def _pairs(values: dict[str, object]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+
+
+def _check(check: shelf.Record) -> str:
+    return f"Check: {check['value']:g} at {_pairs(check['at'])} ({check['source']})."
+
+
+def _definition(record: shelf.Record) -> list[str]:
+    equations = [record["equation"]] if "equation" in record else []
+    equations += [f"{name} = {text}" for name, text in record.get("terms", {}).items()]
+    lines = ["```", *equations, "```", ""] if equations else []
+    for name, unit in record.get("inputs", {}).items():
+        meaning = f": {QUANTITIES[name].meaning}" if name in QUANTITIES else ""
+        lines.append(f"- Input `{with_unit(name, unit)}`{meaning}")
+    for name, entry in record.get("coefficients", {}).items():
+        entry = {"prior": entry} if isinstance(entry, str) else entry
+        lines.append(
+            f"- Coefficient `{name}`: {entry.get('meaning', '')}; prior "
+            f"`{entry.get('prior', 'automatic')}`"
+        )
+    return lines + ([f"- {_check(record['check'])}"] if "check" in record else [])
+
+
+def explanation(spec: str) -> str:
+    """One form, as Markdown that also reads well as plain text."""
+    name, asked, chosen = shelf.split_spec(spec)
+    base = shelf.record(name)
+    record = shelf.assemble(base, asked, chosen)
+    lines = [
+        f"## {name}",
+        "",
+        f"{record['title']}. Source: {record['source']}.",
+        "",
+        record["conventions"],
+        "",
+        *_definition(record),
+    ]
+    for slot, default in base.get("choices", {}).items():
+        options = ", ".join(
+            f"`{option}`" + " (default)" * (option == default) for option in shelf.part(slot)
+        )
+        lines.append(f"- Choice `{slot}`: {options}")
+    for title, entry in base.get("sets", {}).items():
+        ranges = ", ".join(
+            f"{n} {low:g} to {high:g}" for n, (low, high) in entry.get("range", {}).items()
+        )
+        lines.append(
+            f"- Set `@{title}`: {entry['source']}. {_pairs(entry['values'])}. Range: "
+            f"{ranges or 'not stated'}. {_check(entry['check'])}"
+        )
+    lines += [f"- Shipped fit `{name}@{title}`, with bands." for title in _set_names(name, {})]
+    return "\n".join(lines) + "\n"
+
+
+def page() -> str:
+    sections = [PAGE_HEADER, *map(explanation, shelf.names())]
+    slots = dict.fromkeys(
+        slot for name in shelf.names() for slot in shelf.record(name).get("choices", {})
+    )
+    for slot in slots:
+        for option, record in shelf.part(slot).items():
+            about = [record["conventions"], ""] if "conventions" in record else []
+            sections.append(
+                "\n".join([f"## Choice {slot}={option}", "", *about, *_definition(record)]).rstrip()
+                + "\n"
+            )
+    return "\n".join(sections)

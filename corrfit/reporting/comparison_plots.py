@@ -1,0 +1,97 @@
+"""Figures that compare forms."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from corrfit.fitting.comparison import Comparison
+from corrfit.fitting.stack import Stack
+from corrfit.physics.quantities import unit_of
+from corrfit.reporting import latex, style
+
+
+def _leaders(comparison: Comparison) -> list[str]:
+    return list(comparison.ranking["name"][: len(style.COLOURS)])
+
+
+def ranking(comparison: Comparison) -> Figure:
+    """Each form's held-out score relative to the best, with two standard errors."""
+    table = comparison.ranking
+    figure, (panel,) = style.panels(comparison, size=(8, 1.2 + 0.32 * len(table)))
+    panel.errorbar(
+        table["elpd_diff"],
+        range(len(table)),
+        xerr=2 * table["se_diff"],
+        fmt="o",
+        color=style.BLUE,
+        capsize=3,
+    )
+    panel.axvline(0, color=style.GREY, linewidth=0.9, linestyle=":")
+    panel.set_yticks(range(len(table)), map(style.plain, table["name"]), fontsize=9)
+    panel.set(
+        ylim=(len(table) - 0.5, -0.5), xlabel="held-out log predictive density, less the best [–]"
+    )
+    return figure
+
+
+def held_out_parity(comparison: Comparison) -> Figure:
+    """Each form's predictions for rows that it had not seen."""
+    names = list(comparison.ranking["name"])
+    figure, axes = style.panels(comparison, len(names), size=(3.7, 3.5))
+    for panel, name in zip(axes, names, strict=True):
+        rows = comparison.held_out[name]
+        style.parity(
+            panel,
+            rows["measured"].to_numpy(),
+            rows["median"].to_numpy(),
+            latex.symbol(comparison.quantity),
+            unit_of(comparison.quantity),
+        )
+        panel.set_title(style.plain(name, 48), fontsize=9)
+    return figure
+
+
+def held_out_groups(comparison: Comparison) -> Figure:
+    """The leading forms' median error in each held-out group, or in each tenth of the rows."""
+    figure, (panel,) = style.panels(comparison, size=(9, 4.2))
+    count = len(comparison.data)
+    labels = (
+        comparison.data[comparison.group].to_numpy()
+        if comparison.group
+        else 1 + np.arange(count) * 10 // count
+    )
+    for kind, name in enumerate(_leaders(comparison)):
+        rows = comparison.held_out[name]
+        errors = (
+            (100 * (rows["median"] / rows["measured"] - 1)).groupby(labels, sort=False).median()
+        )
+        style.dots(
+            panel, np.arange(len(errors)), errors.replace([np.inf, -np.inf], np.nan), kind, name
+        )
+    panel.axhline(0, color="black", linewidth=0.9)
+    style.group_ticks(panel, list(errors.index), comparison.group or "tenth of the rows, in order")
+    panel.set_ylabel(f"median error in ${latex.symbol(comparison.quantity)}$ [%]")
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    return figure
+
+
+def held_out_calibration(comparison: Comparison) -> Figure:
+    """How many held-out rows each band holds. Below the diagonal a band is too narrow."""
+    figure, (panel,) = style.panels(comparison)
+    for kind, name in enumerate(_leaders(comparison)):
+        style.calibration(panel, comparison.held_out[name]["rank"].to_numpy(), kind, name)
+    panel.legend(frameon=False, fontsize=8)
+    return figure
+
+
+def weights(stack: Stack) -> Figure:
+    """Each form's share of the stack."""
+    figure, (panel,) = style.panels(stack, size=(7, 1.2 + 0.35 * len(stack.fits)))
+    panel.barh(
+        range(len(stack.fits)),
+        stack.weights,
+        color=style.BLUE,
+        tick_label=[style.plain(fit.form.name) for fit in stack.fits],
+    )
+    panel.invert_yaxis()
+    panel.set_xlabel("stacking weight [–]")
+    return figure

@@ -1,0 +1,65 @@
+"""The equation and its tables as a LaTeX fragment that needs no package."""
+
+import numpy as np
+
+from corrfit.files import PathLike, write_text
+from corrfit.physics.quantities import with_unit
+from corrfit.reporting import facts, latex
+from corrfit.reporting.exports.portable import Portable
+
+
+def _table(content: facts.Tabular) -> list[str]:
+    def first(cell: str) -> str:
+        name, _, label = cell.partition("[")
+        return f"${latex.symbol(name)}$" + (f" ({latex.escape(label[:-1])})" if label else "")
+
+    layout = "l" * content.text_columns + "r" * (len(content.header) - content.text_columns)
+    rows = [
+        " & ".join([first(row[0]), *map(latex.escape, row[1:])]) + r" \\" for row in content.rows
+    ]
+    header = " & ".join(map(latex.escape, content.header)) + r" \\ \hline"
+    body = [rf"\begin{{tabular}}{{{layout}}} \hline", header, *rows, r"\hline \end{tabular}"]
+    return [
+        r"\begin{table}[ht] \centering",
+        rf"\caption{{{latex.escape(content.title)}}}",
+        *body,
+        r"\end{table}",
+        "",
+    ]
+
+
+def write(portable: Portable, path: PathLike) -> None:
+    fit, lines = portable.fit, []
+    for place, (name, tree) in enumerate(facts.fitted_equations(fit)):
+        formula = f"{latex.symbol(name)} = {latex.expression(tree)}"
+        lines += (
+            [rf"\[ {formula} \]"] if place else [r"\begin{equation}", formula, r"\end{equation}"]
+        )
+    low, high = fit.curve.from_scale(portable.band_factor * portable.scatter * np.array([-1, 1]))
+    reach = (
+        f"{low:.3g} to {high:.3g} times the equation"
+        if fit.curve.on_logs
+        else f"±{high:.3g} about the equation"
+    )
+    sentences = [
+        f"It gives {with_unit(fit.response, fit.curve.unit)} from inputs in SI.",
+        *(f"{value}." for value in facts.level_values(fit)),
+        f"The {fit.level * 100:g}% band for a new measurement is at least {reach}, and wider "
+        "towards the edges of the data.",
+        *portable.remarks(with_band=False),
+    ]
+    ranges, coefficients = facts.valid_range(fit), facts.coefficients(fit, most_sets=1)
+    # Meanings are too long for a printed table.
+    short = facts.Tabular(
+        ranges.title,
+        ["", "unit", "from", "to"],
+        [[r[0], r[2] or r[1] * (r[0] == "fluid"), *r[3:]] for r in ranges.rows],
+        2,
+    )
+    lines += [
+        *(latex.escape(s.replace("`", "")) for s in sentences),
+        "",
+        *_table(coefficients),
+        *_table(short),
+    ]
+    write_text(path, "\n".join(lines))

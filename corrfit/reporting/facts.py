@@ -1,0 +1,238 @@
+"""What the terminal, the report and the exports all say about a result, worded once."""
+
+import ast
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from corrfit.fitting.comparison import Comparison
+from corrfit.fitting.result import Fit
+from corrfit.fitting.scores import Errors
+from corrfit.fitting.stack import Stack
+from corrfit.models import expression as ex
+from corrfit.models.rewriting import number
+from corrfit.physics.quantities import QUANTITIES, unit_of
+
+ROUNDING_TOLERANCE = 5e-4
+SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
+ERROR_MODELS = {
+    "lognormal": "lognormal",
+    "student": "Student-t on logs",
+    "normal": "additive normal",
+}
+_DIFFERENCES = {"dT": "T_w - T_b"}
+
+
+@dataclass(frozen=True)
+class Tabular:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    # How many columns, from the left, hold words and not numbers.
+    text_columns: int = 1
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    if value is None or np.isnan(value):
+        return ""
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:.{digits}g}"
+
+
+def percent(share: float, sign: str = "") -> str:
+    if not np.isfinite(share):
+        return "unbounded"
+    return (
+        f"{100 * share:{sign}.1f}%"
+        if abs(share) >= 0.001 or not share
+        else f"{100 * share:{sign}.2g}%"
+    )
+
+
+def rounded(fit: Fit) -> dict[str, float]:
+    """`fit.point` to the fewest digits that move no fitted row by more than 0.05%."""
+    inputs = {name: fit.data[name].to_numpy(float) for name in fit.curve.form.inputs}
+    for digits in range(4, 17):
+        point = {name: float(f"{value:.{digits}g}") for name, value in fit.point.items()}
+        curve = fit.curve.form.evaluate(inputs | fit.point_values(fit.data, point))
+        if np.all(abs(curve - fit.fitted) <= ROUNDING_TOLERANCE * abs(fit.fitted)):
+            break
+    return point
+
+
+def fitted_equations(fit: Fit) -> list[tuple[str, ast.expr]]:
+    """The equation and then its terms, with numbers for the coefficients that do not vary."""
+    form = fit.curve.form
+    numbers = {n: number(v) for n, v in rounded(fit).items() if n not in fit.posterior.levels}
+    parts = [(form.response, form.equation), *reversed(form.terms.items())]
+    return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
+
+
+def level_values(fit: Fit) -> list[str]:
+    return [f"{name} = {value}" for name, value in rounded(fit).items() if "[" in name]
+
+
+def overview(fit: Fit) -> str:
+    grouping = "treated as independent"
+    if fit.group:
+        grouping = f"in {fit.data[fit.group].nunique()} groups by {fit.group}"
+    chosen = f" where {fit.provenance.where}" if fit.provenance.where else ""
+    return (
+        f"{fit.rows:,} rows of {fit.provenance.source}{chosen}, {grouping}; "
+        f"{ERROR_MODELS[fit.errors]} errors."
+    )
+
+
+def coefficients(fit: Fit, most_sets: int = 3) -> Tabular:
+    summary = fit.summary()
+    sets = [column for column in summary.columns[7:] if summary[column].notna().any()][:most_sets]
+    rows = []
+    for name, row in summary.iterrows():
+        # Enough digits to tell the interval's ends apart.
+        digits = int(
+            np.clip(
+                2 + np.log10(abs(row["median"]) / max(row["upper"] - row["lower"], 1e-300) + 1),
+                4,
+                10,
+            )
+        )
+        estimates = [figure(row[key], digits) for key in ("median", "lower", "upper")]
+        rows.append(
+            [
+                str(name),
+                *estimates,
+                figure(row["sd"], 3),
+                f"{row['ess']:.0f}",
+                f"{row['r_hat']:.3f}",
+                *(figure(row[s]) for s in sets),
+            ]
+        )
+    header = ["", "median", "lower", "upper", "sd", "ESS", "R-hat", *sets]
+    return Tabular(f"Coefficients, with {fit.level * 100:g}% intervals", header, rows)
+
+
+def priors(fit: Fit) -> str:
+    stated = [f"{name} ~ {prior}" for name, prior in fit.priors.items()]
+    return "; ".join(stated + [f"{name} fixed at {value:g}" for name, value in fit.fixed.items()])
+
+
+def _error_row(label: str, errors: Errors) -> list[str]:
+    shares = [percent(errors.mape), percent(errors.median_ape), percent(errors.bias, "+")]
+    return [label, *shares, f"{errors.within_20:.0%}", f"{errors.within_30:.0%}"]
+
+
+def errors(fit: Fit) -> Tabular:
+    is_circular = any(notice.code == "circular" for notice in fit.warnings)
+    rows = [
+        _error_row(
+            f"{fit.response}, as tabulated" + " (circular, so misleading)" * is_circular, fit.error
+        )
+    ]
+    if design := fit.design_error:
+        unsolved = f" ({design.errors.unsolved:.0%} unsolved)" * bool(design.errors.unsolved)
+        label = f"{_DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
+        rows.insert(0 if is_circular else 1, _error_row(label, design.errors))
+    return Tabular("Error on the fitted rows", ["", "mean", "median", "bias", "±20%", "±30%"], rows)
+
+
+def amplification(fit: Fit) -> list[str]:
+    return [
+        f"Solving for {s.words} multiplies errors by {figure(s.amplification, 2)}, through "
+        f"{', '.join(s.inputs)}."
+        for s in fit.shared
+    ]
+
+
+def sampler(fit: Fit) -> str:
+    ess, r_hat = np.array(list(fit.mixing.values())).T
+    state = "Converged" if fit.converged else "NOT CONVERGED"
+    worth = f" The rows are worth about {fit.effective_rows:.0f} independent ones." * bool(
+        fit.group
+    )
+    return (
+        f"{state}: R-hat at most {r_hat.max():.3f}, bulk ESS at least {ess.min():.0f}, "
+        f"{fit.divergences} divergences.{worth}"
+    )
+
+
+def unit(fit: Fit, name: str) -> str:
+    return fit.curve.unit if name == fit.response else fit.form.inputs.get(name, unit_of(name))
+
+
+def meaning(fit: Fit, name: str) -> str:
+    is_own = fit.form.is_typed and len(name) == 1 and name not in "hqGPD"
+    return QUANTITIES[name].meaning if name in QUANTITIES and not is_own else ""
+
+
+def valid_range(fit: Fit) -> Tabular:
+    inputs = list(fit.curve.form.inputs)
+    names = inputs + sorted((fit.watched() & set(fit.region.limits)) - set(inputs))
+    rows = [[n, meaning(fit, n), unit(fit, n), *map(figure, fit.region.limits[n])] for n in names]
+    if "fluid" in fit.data:
+        rows.append(["fluid", ", ".join(map(str, fit.data["fluid"].unique())), "", "", ""])
+    return Tabular(
+        "Valid range: that of the fitted rows", ["", "meaning", "unit", "from", "to"], rows, 3
+    )
+
+
+def scored_quantity(comparison: Comparison) -> str:
+    name = _DIFFERENCES.get(comparison.quantity, comparison.quantity)
+    return f"{name}, solved for" if comparison.solve_for else f"{name}, as tabulated"
+
+
+def ranking(comparison: Comparison, frame: pd.DataFrame | None = None, title: str = "") -> Tabular:
+    rows = [
+        [
+            r["name"],
+            f"{r['elpd']:.1f}",
+            f"{r['elpd_diff']:.1f}",
+            "" if np.isnan(r["se_diff"]) else f"{r['se_diff']:.1f}",
+            f"{r['weight']:.2f}",
+            percent(r["mape"]),
+            percent(r["median_ape"]),
+            percent(r["bias"], "+"),
+            f"{r['within_30']:.0%}",
+            f"{r['coverage']:.0%}",
+            f"{r['unsolved']:.0%}",
+        ]
+        for r in (comparison.ranking if frame is None else frame).to_dict("records")
+    ]
+    header = [
+        "form",
+        "elpd",
+        "diff",
+        "se",
+        "weight",
+        "mean err",
+        "median err",
+        "bias",
+        "±30%",
+        f"in {comparison.level * 100:g}% band",
+        "unsolved",
+    ]
+    width = len(header) if comparison.solve_for else -1
+    title = (
+        title
+        or f"{len(comparison.data):,} rows, {comparison.method}; errors in {scored_quantity(comparison)}"
+    )
+    return Tabular(title, header[:width], [row[:width] for row in rows])
+
+
+def breakdowns(comparison: Comparison) -> list[Tabular]:
+    if not comparison.by:
+        return []
+    parts = comparison.breakdown(comparison.by).groupby("value")
+    return [
+        ranking(comparison, part, f"{comparison.by} = {value} ({part['rows'].iloc[0]} rows)")
+        for value, part in parts
+    ]
+
+
+def members(stack: Stack) -> Tabular:
+    rows = [
+        [fit.form.name, fit.form.text, f"{weight:.3f}"]
+        for fit, weight in zip(stack.fits, stack.weights, strict=True)
+    ]
+    return Tabular(
+        f"A stack that predicts {stack.response}", ["form", "equation", "weight"], rows, 2
+    )

@@ -1,0 +1,113 @@
+"""Expressions as LaTeX, within the subset that Matplotlib can also typeset."""
+
+import ast
+import re
+
+from corrfit.models import expression as ex
+from corrfit.physics.quantities import QUANTITIES
+
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "eta",
+    "theta",
+    "kappa",
+    "mu",
+    "nu",
+    "xi",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "phi",
+    "psi",
+    "omega",
+]
+_RELATIONS = {ast.Lt: "<", ast.LtE: r"\leq", ast.Gt: ">", ast.GtE: r"\geq"}
+_SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"\(\pm\)",
+}
+SUM, PRODUCT, POWER, ATOM = range(4)
+
+
+def escape(text: str) -> str:
+    return "".join(_SPECIAL.get(character, character) for character in " ".join(text.split()))
+
+
+def symbol(name: str) -> str:
+    if name in QUANTITIES and QUANTITIES[name].symbol:
+        return QUANTITIES[name].symbol
+    numbered = re.fullmatch(r"([^\W\d_]+)(\d+)", name)
+    stem, _, subscript = ("_".join(numbered.groups()) if numbered else name).partition("_")
+    stem = f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
+    return rf"{stem}_{{\mathrm{{{subscript.replace('_', ',')}}}}}" if subscript else stem
+
+
+def unit(text: str) -> str:
+    """`W/m2/K` as `W/(m² K)`, in plain characters."""
+    top, *bottom = re.sub(r"(?<=[A-Za-z])[23]", lambda m: "²³"[int(m[0]) - 2], text).split("/")
+    return "/".join([top, f"({' '.join(bottom)})"] if len(bottom) > 1 else [top, *bottom])
+
+
+def number(value: float, digits: int = 10) -> str:
+    mantissa, _, power = f"{value:.{digits}g}".partition("e")
+    return rf"{mantissa} \times 10^{{{int(power)}}}" if power else mantissa
+
+
+def _wrapped(node: ast.expr, needed: int) -> str:
+    text, binding = _typeset(node)
+    return rf"\left({text}\right)" if binding < needed else text
+
+
+def _typeset(node: ast.expr) -> tuple[str, int]:
+    """The text, and how tightly it binds."""
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return number(value), PRODUCT if "times" in number(value) else ATOM
+        case ast.Name(id=name):
+            return symbol(name), PRODUCT if re.search(r"[/^]|Delta|^-", symbol(name)) else ATOM
+        case ast.UnaryOp(op=op, operand=inner):
+            return "-" * isinstance(op, ast.USub) + _wrapped(inner, PRODUCT), SUM
+        case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
+            return (
+                f"{expression(left)} {'+' if isinstance(op, ast.Add) else '-'} "
+                f"{_wrapped(right, PRODUCT)}",
+                SUM,
+            )
+        case ast.BinOp(left, ast.Mult(), right):
+            second = _wrapped(right, PRODUCT)
+            first = expression(left) if isinstance(left, ast.UnaryOp) else _wrapped(left, PRODUCT)
+            return first + (r" \cdot " if second[0].isdigit() else r" \, ") + second, PRODUCT
+        case ast.BinOp(left, ast.Div(), right):
+            return rf"\frac{{{expression(left)}}}{{{expression(right)}}}", PRODUCT
+        case ast.BinOp(left, ast.Pow(), right):
+            exponent = expression(right)
+            if isinstance(right, ast.BinOp) and isinstance(right.op, ast.Div):
+                exponent = f"{_wrapped(right.left, PRODUCT)}/{_wrapped(right.right, POWER)}"
+            return f"{{{_wrapped(left, ATOM)}}}^{{{exponent}}}", POWER
+        case ast.Compare(left, [op], [right]):
+            return f"{expression(left)} {_RELATIONS[type(op)]} {expression(right)}", SUM
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return "[" + r",\ ".join(map(expression, items)) + "]", ATOM
+    name, arguments = ex.called(node), r",\ ".join(map(expression, ex.children(node)))
+    if name == "sqrt":
+        return rf"\sqrt{{{arguments}}}", POWER
+    if name == "abs":
+        return rf"\left|{arguments}\right|", ATOM
+    head = {"log": r"\ln", "log10": r"\log_{10}", "where": r"\mathrm{if}"}.get(
+        str(name), rf"\mathrm{{{name}}}"
+    )
+    return rf"{head}\left({arguments}\right)", ATOM
+
+
+def expression(node: ast.expr) -> str:
+    return _typeset(node)[0]

@@ -1,0 +1,55 @@
+"""Every plot, each a function of a result that returns a Matplotlib figure."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from corrfit.errors import unknown_name
+from corrfit.files import PathLike, atomically
+from corrfit.fitting.comparison import Comparison
+from corrfit.fitting.result import Fit
+from corrfit.fitting.stack import Stack
+from corrfit.reporting.collapsed import collapsed
+from corrfit.reporting.comparison_plots import (
+    held_out_calibration,
+    held_out_groups,
+    held_out_parity,
+    ranking,
+    weights,
+)
+from corrfit.reporting.fit_plots import (
+    calibration,
+    chains,
+    groups,
+    pairs,
+    parity,
+    priors,
+    residuals,
+)
+
+Plot = Callable[[Any], Figure]
+_PLOTS: dict[type, list[Plot]] = {
+    Fit: [parity, collapsed, residuals, groups, priors, pairs, calibration, chains],
+    Comparison: [ranking, held_out_parity, held_out_groups, held_out_calibration],
+    Stack: [weights],
+}
+
+
+def kinds(result: Fit | Comparison | Stack) -> dict[str, Plot]:
+    """The plots that `result` has, by name."""
+    return {
+        function.__name__.removeprefix("held_out_"): function for function in _PLOTS[type(result)]
+    }
+
+
+def plot(result: Fit | Comparison | Stack, kind: str | None = None) -> Figure:
+    available = kinds(result)
+    if kind is not None and kind not in available:
+        raise unknown_name("plot", kind, available)
+    return available[kind or next(iter(available))](result)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    with atomically(path) as scratch:
+        figure.savefig(scratch, dpi=150)

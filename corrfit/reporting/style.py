@@ -1,0 +1,152 @@
+"""What every figure shares: colours, labels and the mark on synthetic data."""
+
+import io
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from corrfit.fitting.shown import Shown
+from corrfit.reporting import facts, latex
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart; markers differ as well.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+MARKERS = "os^Dv<"
+BLUE, ORANGE, VERMILION, GREY = COLOURS[0], COLOURS[1], COLOURS[5], "#555555"
+MOST_POINTS = 5000
+
+
+class Picture(Figure):
+    """A figure that Jupyter shows without pyplot, which would keep it alive for ever."""
+
+    def _repr_png_(self) -> bytes:
+        sink = io.BytesIO()
+        self.savefig(sink, format="png", dpi=110)
+        return sink.getvalue()
+
+
+def plain(text: object, most: int = 60) -> str:
+    """Users' text, kept from being read as mathematics."""
+    text = str(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def label(symbol: str, unit: str, prefix: str = "") -> str:
+    return f"{prefix} ${symbol}$ [{plain(latex.unit(unit)) or '–'}]".strip()
+
+
+def panels(
+    result: Shown, count: int = 1, columns: int = 3, size: tuple[float, float] = (5.6, 4.2)
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Picture(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#e8e8e8", linewidth=0.6)
+        panel.set_axisbelow(True)
+    if result.is_synthetic:
+        figure.suptitle(facts.SYNTHETIC, color=VERMILION, fontsize=10, fontweight="bold")
+    return figure, axes
+
+
+def scale(axis: Any, values: Any, least_ratio: float = 4.0) -> None:
+    """Logarithmic if the values are positive and span enough, with ticks that do not collide."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values)]
+    if values.size and values.min() > 0 and values.max() > least_ratio * values.min():
+        getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+        if values.max() < 100 * values.min():
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(
+                ticker.FuncFormatter(
+                    lambda v, _: (
+                        f"{v:g}"
+                        if 1e-3 <= v < 1e5
+                        else f"${latex.number(v, 2) if v < 1 else latex.number(v, 1)}$"
+                    )
+                )
+            )
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+
+
+def dots(panel: Axes, x: Any, y: Any, kind: int = 0, name: str | None = None) -> None:
+    step = math.ceil(len(x) / MOST_POINTS) or 1
+    panel.scatter(
+        np.asarray(x)[::step],
+        np.asarray(y)[::step],
+        s=10 if len(x) > 150 else 22,
+        alpha=0.65,
+        linewidths=0,
+        color=COLOURS[kind % len(COLOURS)],
+        marker=MARKERS[kind % len(MARKERS)],
+        label=name and plain(name, 30),
+        zorder=3,
+    )
+
+
+def series(labels: Any, count: int) -> Iterator[tuple[int, str | None, np.ndarray]]:
+    """Each label's style, name and rows; one unnamed series if colours would run out."""
+    names = [] if labels is None else list(dict.fromkeys(labels))
+    if not 1 < len(names) <= len(COLOURS):
+        yield 0, None, np.ones(count, dtype=bool)
+        return
+    for kind, name in enumerate(names):
+        yield kind, str(name), np.asarray(labels == name)
+
+
+def parity(
+    panel: Axes,
+    measured: np.ndarray,
+    predicted: np.ndarray,
+    symbol: str,
+    unit: str,
+    labels: Any = None,
+) -> None:
+    both = np.concatenate([measured, predicted[np.isfinite(predicted)]])
+    ends = np.array([both.min(), both.max()])
+    panel.plot(ends, ends, color="black", linewidth=0.9)
+    for share, dashes in ((0.2, "--"), (0.3, ":")):
+        panel.plot(
+            ends, ends * (1 + share), dashes, color=GREY, linewidth=0.9, label=f"±{share:.0%}"
+        )
+        panel.plot(ends, ends * (1 - share), dashes, color=GREY, linewidth=0.9)
+    for kind, name, rows in series(labels, len(measured)):
+        dots(panel, measured[rows], predicted[rows], kind, name)
+    for axis in (panel.xaxis, panel.yaxis):
+        scale(axis, both)
+    panel.set(xlabel=label(symbol, unit, "measured"), ylabel=label(symbol, unit, "predicted"))
+    panel.legend(frameon=False, fontsize=8, loc="upper left")
+
+
+def calibration(panel: Axes, ranks: np.ndarray, kind: int = 0, name: str | None = None) -> None:
+    """`ranks` say where each measurement falls in its predictive distribution."""
+    levels = np.linspace(0, 1, 51)
+    covered = [np.mean(abs(2 * ranks - 1) <= level) for level in levels]
+    if not panel.lines:
+        panel.plot([0, 100], [0, 100], color=GREY, linewidth=0.9, linestyle=":")
+        panel.set(xlabel="level of the band [%]", ylabel="rows inside it [%]")
+    panel.plot(
+        100 * levels,
+        100 * np.array(covered),
+        color=COLOURS[kind % 6],
+        marker=MARKERS[kind % 6],
+        markevery=10,
+        markersize=4,
+        label=name and plain(name, 45),
+    )
+
+
+def group_ticks(panel: Axes, names: list[str], title: str) -> None:
+    step = math.ceil(len(names) / 45)
+    panel.set_xticks(
+        range(0, len(names), step), [plain(n, 16) for n in names[::step]], rotation=90, fontsize=8
+    )
+    panel.set_xlabel(plain(title))
