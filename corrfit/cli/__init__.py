@@ -1,5 +1,7 @@
 """The `corrfit` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -42,6 +44,9 @@ def _about(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Importing PyMC makes a million objects, and sweeping them again and again costs a second.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

@@ -17,7 +17,7 @@ from corrfit.errors import InputError, Notice, listing, unknown_name
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
 
-Data = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+type Data = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 def open_table(

@@ -7,7 +7,7 @@ import numpy as np
 from corrfit.datasets.derive import Quantities, Shifted
 from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting.curve import Array, Arrays, Curve
-from corrfit.physics.provenance import depends_on
+from corrfit.physics.provenance import depends_on, route
 
 LARGE = 3.0
 STEP = 1e-3
@@ -50,6 +50,10 @@ def _with_reference(quantities: Quantities) -> Quantities:
 
 def _grown(quantities: Quantities, variable: str) -> Arrays:
     def value(name: str) -> Array:
+        steps = route(name, {*quantities.columns, *quantities.values})
+        # What the fit never needed is not worth loading CoolProp for; any value will do.
+        if steps is None or any(rule.uses_coolprop for rule in steps.values()):
+            return np.ones(len(quantities.table))
         try:
             return quantities.get(name, False)
         except InputError:
@@ -80,9 +84,8 @@ def shared_variables(curve: Curve, quantities: Quantities, coefficients: Arrays)
         if not inputs or form.response in own or not depends_on(form.response, moving):
             continue
         try:
-            before, after = map(
-                response_and_curve, (quantities, Shifted(quantities, _grown(quantities, variable)))
-            )
+            before = response_and_curve(quantities)
+            after = response_and_curve(Shifted(quantities, _grown(quantities, variable)))
         except InputError:  # A column that the fit itself never needed is unreadable.
             bare = quantities.table.without(set(quantities.table.columns) - {*quantities.values})
             if len(bare.columns) == len(quantities.table.columns):

@@ -68,9 +68,10 @@ def unseen_levels(posterior: Posterior, labels: Mapping[str, Array]) -> Iterator
 class FittedRegion:
     """Where a fit's data lie."""
 
-    def __init__(self, inputs: list[str], fitted: pd.DataFrame) -> None:
-        self.fitted = fitted
-        related = set(inputs).union(*map(ancestors, inputs))
+    def __init__(self, form: Form, fitted: pd.DataFrame) -> None:
+        self.fitted, inputs = fitted, list(form.inputs)
+        # A coefficient fitted at some heat fluxes says little of others, even if q is no input.
+        related = set(inputs).union(*map(ancestors, inputs), ancestors(form.response) & {"q"})
         numeric = [str(n) for n in fitted.select_dtypes("number") if n in related]
         # A property only restates the state at which it was looked up.
         self.names = [n for n in numeric if n in inputs or "fluid" not in ancestors(n)]

@@ -111,7 +111,7 @@ def build_model(problem: Problem, weight: float = 1.0) -> pm.Model:
 def _compile(problem: Problem) -> tuple[Any, list[str]]:
     model = build_model(problem)
     density = rewrite_pregrad(model.logp())
-    slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
+    slopes: Any = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
     free = pt.dvector("free")
     places = [s if name in problem.varying else s.start for name, s in problem.slots.items()]
     places += range(problem.size, problem.size + len(problem.nuisances))

@@ -261,7 +261,7 @@ class Predictor:
             else np.zeros(len(job.kept))
         )
         codes = np.unique(runs.astype(str), return_inverse=True)[1]
-        members = []
+        members: list[Array] = []
         for forecast in job.forecasts:
             posterior = forecast.posterior
             rng = np.random.default_rng([posterior.seed, len(members)])

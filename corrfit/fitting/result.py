@@ -196,7 +196,7 @@ class Fit(Shown, Predictor, Member):
 
     @cached_property
     def region(self) -> extrapolation.FittedRegion:
-        return extrapolation.FittedRegion(list(self.curve.form.inputs), self.data)
+        return extrapolation.FittedRegion(self.curve.form, self.data)
 
     def watched(self) -> set[str]:
         published = self.form.sets[self.form.chosen].range if self.form.chosen else {}

@@ -40,7 +40,7 @@ class Effort:
 
 FULL = Effort(4, 300, 1000, wanted_r_hat=1.01, wanted_ess=1000, worst_r_hat=1.01, least_ess=400)
 # A fold only has to give a predictive density.
-FOLD = Effort(2, 80, 250, wanted_r_hat=1.05, wanted_ess=100, worst_r_hat=1.1, least_ess=50)
+FOLD = Effort(2, 50, 200, wanted_r_hat=1.05, wanted_ess=100, worst_r_hat=1.1, least_ess=50)
 MOST_DIVERGENT = 0.005
 # The careful run is this many times longer.
 THINNING = 3

@@ -148,11 +148,8 @@ def choose(
         ):
             point[problem.size + problem.nuisances.index("scatter")] += np.log(growth)
         scale[np.ix_(others, others)] = root
-        return (
-            point,
-            scale,
-            np.nan_to_num(density(point)[0] + _log_volume(scale, pivot), nan=-np.inf),
-        )
+        height = float(density(point)[0] + _log_volume(scale, pivot))
+        return point, scale, -np.inf if np.isnan(height) else height
 
     middle, sd = target[pivot] / matrix[pivot, pivot], 1 / matrix[pivot, pivot]
     local = inverse_root(curvature)[pivot]

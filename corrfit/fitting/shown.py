@@ -31,7 +31,7 @@ class Shown:
         return str(reporting("report").fragment(self))
 
     def plot(self, kind: str | None = None) -> Any:
-        """A Matplotlib figure. `corrfit.plots.kinds(self)` lists the kinds; the first is the default."""
+        """A Matplotlib figure, of one of `corrfit.plots.kinds(self)`; by default the first."""
         return reporting("plots").plot(self, kind)
 
     def report(self, path: PathLike) -> None:

@@ -24,7 +24,8 @@ from corrfit.fitting.starts import Mode, inverse_root
 LEAST_DATA_SHARE = 0.01
 FEWEST_SPARE_ROWS = 3.0
 MOST_GROUPS_FOR_EXACT_DOF = 300
-FLOOR_QUANTILE = 0.84
+FLOOR_QUANTILE = 0.95
+MODEL_SAY = 3.0
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,15 @@ def _sandwich(mode: Mode, codes: Array) -> Sandwich:
             squares += np.sum(cross**2) - np.sum(np.diag(cross) ** 2)
         return max(float(each.sum() ** 2 / squares), 1.0)
 
-    dof = np.array([degrees_of_freedom(axis) for axis in axes.T])
+    # With few runs the sandwich is noisy, so the random-offset model gets a few runs' say.
+    seen = np.array([degrees_of_freedom(axis) for axis in axes.T])
+    expected = np.einsum("ik,ij,jk->k", axes, total, axes)
+    effects = (seen * effects + MODEL_SAY * expected) / (seen + MODEL_SAY)
+    across = np.sum((sums @ axes) ** 2 / np.bincount(codes)[:, None], axis=0)
+    between_share = 1 - parts.within * (1 - across) / expected
+    dof = np.minimum(
+        seen + MODEL_SAY, np.maximum(seen, parts.between_dof / np.maximum(between_share, 1e-3) ** 2)
+    )
     # Chance can make a few runs agree too well; no interval ends up narrower than the textbook's.
     floor = (
         special.stdtrit(max(count - size, 1), FLOOR_QUANTILE) / special.stdtrit(dof, FLOOR_QUANTILE)

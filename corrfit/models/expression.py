@@ -89,15 +89,16 @@ def check(node: ast.expr, place: str) -> None:
         case ast.Constant(value=int() | float() as value) if (
             not isinstance(value, bool) and abs(value) < 1e308
         ):
-            return None
+            return
         case ast.Name(id=name) if not name.startswith("_") and name not in FUNCTIONS:
-            return None
+            return
         case ast.BinOp(op=op) if type(op) in ARITHMETIC:
             pass
         case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
             pass
         case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if name in FUNCTIONS:
-            return _check_call(name, args, place)
+            _check_call(name, args, place)
+            return
         case _:
             raise InputError(
                 f"{place}: '{ast.unparse(node)[:80]}' is not allowed. An expression holds numbers, "
@@ -224,8 +225,8 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any], xp: Any) -> Any:
             return reduce(getattr(xp, f"{name}imum"), parts)
         case "abs":  # Written so, it also carries the complex steps that give derivatives.
             return xp.where(parts[0] < 0, -parts[0], parts[0])
-        case name:
-            return getattr(xp, {"ln": "log", "atan": "arctan"}.get(str(name), str(name)))(*parts)
+    function = str(called(node))
+    return getattr(xp, {"ln": "log", "atan": "arctan"}.get(function, function))(*parts)
 
 
 def interp_as_ramps(args: list[ast.expr]) -> ast.expr:

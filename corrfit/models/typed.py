@@ -98,7 +98,8 @@ class _Reader:
         is_base, is_letter = name in self.bases, len(name) == 1
         if name in QUANTITIES and (is_base or not is_letter) and name not in self.exponents:
             raise self.quantities.missing(name)
-        for column in self.table.columns:
+        derivable = (n for n in QUANTITIES if len(n) > 3 and self.quantities.has(n))
+        for column in [*self.table.columns, *derivable]:
             if name in (f"{column}0", f"{column}_0") and not is_base:  # Nu = Nu0 + ...
                 continue
             a, b = (text.casefold().replace("_", "") for text in (name, column))

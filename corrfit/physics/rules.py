@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ WATER = np.array("Water", dtype=object)
 
 @dataclass(frozen=True)
 class Rule:
+    name: str
     inputs: tuple[str, ...]
     compute: Callable[..., Array]
     is_definition: bool
@@ -36,15 +38,23 @@ class Rule:
     def uses_coolprop(self) -> bool:
         return any(name.startswith("fluid") or name == "T_water" for name in self.inputs)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A lambda cannot be pickled, so another process looks the rule up in its own table."""
+        return _registered, (self.name, RULES[self.name].index(self))
+
 
 RULES: dict[str, list[Rule]] = defaultdict(list)
+
+
+def _registered(name: str, place: int) -> Rule:
+    return RULES[name][place]
 
 
 def define(
     name: str, compute: Callable[..., Array], inputs: str = "", *, is_definition: bool = True
 ) -> None:
     names = inputs.split() or list(inspect.signature(compute).parameters)
-    RULES[name].append(Rule(tuple(names), compute, is_definition))
+    RULES[name].append(Rule(name, tuple(names), compute, is_definition))
 
 
 rearrange = partial(define, is_definition=False)

@@ -72,7 +72,7 @@ class _Axes:
             for n in ex.names(tree)
             if (u := facts.unit(fit, n)) and (n == fit.response or n in fit.form.inputs)
         ]
-        return f"${latex.expression(tree)}$" + (
+        return f"${latex.expression(tree, display=True)}$" + (
             f"   ({dimensional[0]})" if len(dimensional) == 1 else " [–]"
         )
 

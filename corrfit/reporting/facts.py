@@ -211,10 +211,8 @@ def ranking(comparison: Comparison, frame: pd.DataFrame | None = None, title: st
         "unsolved",
     ]
     width = len(header) if comparison.solve_for else -1
-    title = (
-        title
-        or f"{len(comparison.data):,} rows, {comparison.method}; errors in {scored_quantity(comparison)}"
-    )
+    scope = f"{len(comparison.data):,} rows, {comparison.method}"
+    title = title or f"{scope}; errors in {scored_quantity(comparison)}"
     return Tabular(title, header[:width], [row[:width] for row in rows])
 
 

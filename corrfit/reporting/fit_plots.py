@@ -146,7 +146,7 @@ def pairs(fit: Fit) -> Figure:
 
 
 def calibration(fit: Fit) -> Figure:
-    """How many fitted rows each band holds. `corrfit compare` gives the held-out version."""
+    """How many fitted rows each band holds. A comparison gives the held-out version."""
     figure, (panel,) = style.panels(fit, size=(4.4, 3.8))
     rows = fit.sample_of_rows(2000)
     observed = fit.curve.to_scale(rows[fit.response].to_numpy(float))

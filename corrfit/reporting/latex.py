@@ -98,7 +98,7 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
             return f"{expression(left)} {_RELATIONS[type(op)]} {expression(right)}", SUM
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return "[" + r",\ ".join(map(expression, items)) + "]", ATOM
-    name, arguments = ex.called(node), r",\ ".join(map(expression, ex.children(node)))
+    name, arguments = str(ex.called(node)), r",\ ".join(map(expression, ex.children(node)))
     if name == "sqrt":
         return rf"\sqrt{{{arguments}}}", POWER
     if name == "abs":
@@ -109,5 +109,7 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
     return rf"{head}\left({arguments}\right)", ATOM
 
 
-def expression(node: ast.expr) -> str:
-    return _typeset(node)[0]
+def expression(node: ast.expr, display: bool = False) -> str:
+    """`display` asks for full-size fractions, which Matplotlib does not give unasked."""
+    text = _typeset(node)[0]
+    return text.replace(r"\frac", r"\dfrac") if display else text

@@ -51,7 +51,7 @@ def _embedded(content: io.BytesIO, kind: str) -> str:
 
 def _typeset(name: str, tree: ast.expr, size: int) -> tuple[str, str | None]:
     sink, text = io.BytesIO(), f"{name} = {ast.unparse(tree)}"
-    formula = f"${latex.symbol(name)} = {latex.expression(tree)}$".replace(r"\frac", r"\dfrac")
+    formula = f"${latex.symbol(name)} = {latex.expression(tree, display=True)}$"
     try:
         with matplotlib.rc_context({"svg.hashsalt": "corrfit"}):
             mathtext.math_to_image(
@@ -87,7 +87,7 @@ def _page(result: Result) -> _Page:
     synthetic = facts.SYNTHETIC * result.is_synthetic
     if isinstance(result, Fit):
         tables = [
-            facts.coefficients(result, most_sets=5),
+            facts.coefficients(result),
             facts.valid_range(result),
             facts.errors(result),
         ]

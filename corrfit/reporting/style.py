@@ -62,7 +62,9 @@ def scale(axis: Any, values: Any, least_ratio: float = 4.0) -> None:
     if values.size and values.min() > 0 and values.max() > least_ratio * values.min():
         getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
         if values.max() < 100 * values.min():
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_locator(
+                ticker.LogLocator(subs=(1, 3) if values.max() > 12 * values.min() else (1, 2, 5))
+            )
             axis.set_major_formatter(
                 ticker.FuncFormatter(
                     lambda v, _: (

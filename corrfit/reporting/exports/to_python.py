@@ -54,8 +54,9 @@ def _band(inputs, scatter):
         step = {step!r} * max(abs(value), COVARIANCE[place, place] ** 0.5)
         moved = _equation({{**COEFFICIENTS, name: value + step}}, **inputs)
         slopes.append((scaled(moved) - centre) / step)
-    variance = sum(a * COVARIANCE[i, j] * b for i, a in enumerate(slopes) for j, b in enumerate(slopes))
-    reach = (BAND_FACTOR if scatter else CURVE_FACTOR) * np.sqrt(abs(variance) + scatter * SCATTER**2)
+    pairs = np.ndindex(len(slopes), len(slopes))
+    variance = abs(sum(slopes[i] * COVARIANCE[i, j] * slopes[j] for i, j in pairs))
+    reach = (BAND_FACTOR if scatter else CURVE_FACTOR) * np.sqrt(variance + scatter * SCATTER**2)
     return {from_scale}(centre - reach), {from_scale}(centre + reach)
 
 
@@ -97,9 +98,8 @@ def _body(portable: Portable, labels: dict[str, str]) -> str:
     form, lines = portable.form, []
     for name in form.coefficients:
         if own := portable.fit.posterior.levels.get(name):
-            lines.append(
-                f'{_name(name)} = np.vectorize(lambda _label: _c[f"{name}[{{_label}}]"])({labels[own.column]})'
-            )
+            by_label = f'np.vectorize(lambda _label: _c[f"{name}[{{_label}}]"])'
+            lines.append(f"{_name(name)} = {by_label}({labels[own.column]})")
         else:
             lines.append(f"{_name(name)} = _c[{name!r}]")
     for name, term in form.terms.items():

@@ -1,0 +1,42 @@
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint docs notebooks bench validate
+
+demo: .venv/has-core
+	$(BIN)/corrfit demo
+
+test: .venv/has-test
+	$(BIN)/python -m pytest
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/has-core
+	$(BIN)/python docs/generate.py
+
+notebooks: .venv/has-notebooks
+	$(BIN)/python -m nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/speed.py
+
+validate: .venv/has-test
+	set -e; for name in claims jackknife calibration recovery ranking; do \
+		$(BIN)/python benchmarks/$$name.py; done
+
+.venv/created:
+	@python=$$(sh scripts/find-python.sh) && echo "Creating .venv with $$python" && "$$python" -m venv .venv
+	@touch $@
+
+.venv/has-core: .venv/created pyproject.toml constraints.txt
+	@echo "Installing corrfit into .venv (a few minutes, once) ..."
+	$(INSTALL) .
+	@touch $@
+
+.venv/has-%: .venv/has-core
+	$(INSTALL) '.[$*]'
+	@touch $@

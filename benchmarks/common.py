@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import multiprocessing
+import os
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import corrfit
+
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+warnings.simplefilter("ignore", corrfit.CorrfitWarning)
+
+
+def pool():
+    """A process a core, each with one thread for linear algebra."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+def print_table(header, rows):
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def verdict(met):
+    """Print and exit with whether every target was met."""
+    print("All targets met." if met else "A target was MISSED.")
+    sys.exit(not met)

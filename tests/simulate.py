@@ -1,0 +1,76 @@
+"""Simulated tables with known coefficients, for the tests and the benchmarks.
+
+The truth is written out here in NumPy, so that it does not come from corrfit's own forms.
+"""
+
+import numpy as np
+import pandas as pd
+
+SCATTER = 0.10
+RUN_OFFSET = 0.10
+RUN_TILT = 0.05
+
+
+def _log_uniform(rng, runs, per_run, low, high, within):
+    """Each run has its own level, about which its rows spread by `within` in the log."""
+    level = np.repeat(rng.uniform(np.log(low), np.log(high), runs), per_run)
+    return np.exp(level + within * rng.normal(size=runs * per_run))
+
+
+def _boiling(draw):
+    table = {
+        "fpX": draw(10, 90, 0.2),
+        "H": draw(0.003, 0.015, 0.3),
+        "rho_ratio": draw(20, 140, 0.02),
+    }
+    curve = 1.18 * table["fpX"] ** 0.919 * table["H"] ** -0.834 * table["rho_ratio"] ** -0.448
+    return table, "Y", curve, "H"
+
+
+def _two_phase(draw):
+    table = {"h_liq": draw(50, 300, 0.1), "X_tt": draw(0.05, 1, 0.7)}
+    return table, "h", 35.3 * table["h_liq"] * table["X_tt"] ** -0.53, "X_tt"
+
+
+def _colburn(draw):
+    table = {
+        "Re": draw(3e5, 4e6, 0.2),
+        "Pr": draw(0.7, 1.5, 0.15),
+        "theta": draw(2.5, 10, 0.25),
+        "x_over_D": draw(25, 35, 0.7),
+    }
+    exponent = -0.57 + 1.59 / table["x_over_D"]
+    return (
+        table,
+        "Nu",
+        0.023 * table["Re"] ** 0.8 * table["Pr"] ** 0.4 * table["theta"] ** exponent,
+        "theta",
+    )
+
+
+FAMILIES = {
+    "power-law-boiling": (_boiling, {"C": 1.18, "m": 0.919, "n": -0.834, "l": -0.448}),
+    "lockhart-martinelli": (_two_phase, {"A": 35.3, "n": 0.53}),
+    "colburn-bulk:roughness=none": (
+        _colburn,
+        {"C": 0.023, "m": 0.8, "n": 0.4, "k": -0.57, "a": 1.59},
+    ),
+}
+COLBURN = "colburn-bulk:roughness=none"
+
+
+def simulate(family, seed, runs=20, per_run=10, run_effects=True):
+    """With `run_effects`, each run has its own offset and its own tilt along one input."""
+    rng = np.random.default_rng(seed)
+    table, response, curve, tilted = FAMILIES[family][0](
+        lambda *spread: _log_uniform(rng, runs, per_run, *spread)
+    )
+    run = np.repeat(np.arange(runs), per_run)
+    error = SCATTER * rng.normal(size=len(run))
+    if run_effects:
+        along = np.log(table[tilted]).reshape(runs, per_run)
+        along = ((along - along.mean(axis=1, keepdims=True)) / along.std()).ravel()
+        error += (
+            RUN_OFFSET * rng.normal(size=runs)[run] + RUN_TILT * rng.normal(size=runs)[run] * along
+        )
+    return pd.DataFrame({"run": [f"r{r}" for r in run], **table, response: curve * np.exp(error)})

@@ -1,0 +1,90 @@
+import runpy
+import shutil
+import subprocess
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import corrfit
+
+FITS = ["hydrogen", "circular", "plateau", "rigs", "wilson", "implicit"]
+
+
+@pytest.fixture(scope="module")
+def implicit():
+    """With an iterated term, a table look-up and additive errors."""
+    form = "colburn-bulk:entrance=table-5,roughness=nunner"
+    return corrfit.fit(form, "niino-hydrogen", errors="normal", where="x_over_D < 30")
+
+
+def assert_matches_predict(fit, rows, median, lower, upper):
+    expected = fit.predict(rows)
+    np.testing.assert_allclose(median, expected["median"], rtol=0.005)
+    width, wanted = np.asarray(upper - lower), (expected.upper - expected.lower).to_numpy()
+    assert (width > 0.999 * wanted).all() and np.median(width / wanted) < 1.5
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_python_module_matches_predict(name, request, tmp_path):
+    fit = request.getfixturevalue(name)
+    fit.export("python", tmp_path / "fitted.py")
+    module = runpy.run_path(str(tmp_path / "fitted.py"))
+    names = [*fit.curve.form.inputs, *(own.column for own in fit.posterior.levels.values())]
+    inputs = {name: fit.data[name].to_numpy() for name in names}
+    assert_matches_predict(fit, fit.data, module["predict"](**inputs), *module["band"](**inputs))
+    with pytest.warns(UserWarning, match=f"{names[0]} is outside"):
+        module["predict"](**inputs | {names[0]: 1e3 * inputs[names[0]]})
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_recalculated_workbooks_match_predict(request, tmp_path):
+    for name in FITS:
+        request.getfixturevalue(name).export("excel", tmp_path / f"{name}.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    books = [f"{name}.xlsx" for name in FITS]
+    subprocess.run(
+        ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *books],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+        timeout=240,
+    )
+    for name in FITS:
+        sheet = pd.read_excel(tmp_path / "done" / f"{name}.xlsx")
+        ends = [sheet.filter(regex=f"^{end}").iloc[:, 0] for end in ("median", "lower", "upper")]
+        assert_matches_predict(request.getfixturevalue(name), sheet.iloc[:, :-6], *ends)
+
+
+def test_labels_stay_text_in_a_workbook_and_in_csv(rigs, tmp_path, command):
+    rigs.export("excel", tmp_path / "rigs.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "rigs.xlsx")
+    labels = [
+        cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.value == "=1+1"
+    ]
+    assert labels and {cell.data_type for cell in labels} == {"s"}
+    assert book["Calculator"]["D2"].data_type == "f"
+
+    rigs.save(tmp_path / "rigs.nc")
+    (tmp_path / "rows.csv").write_text("rig,h_liq,X_tt,@note,shift\n=1+1,100,0.2,-cmd,-5\n")
+    header, row = command("predict", tmp_path / "rigs.nc", tmp_path / "rows.csv").out.splitlines()
+    assert header.startswith("rig,h_liq,X_tt,'@note") and row.startswith("'=1+1,100,0.2,'-cmd,-5,")
+
+
+def test_the_printed_equation_is_rounded_to_within_a_thousandth(hydrogen, tmp_path):
+    from corrfit.reporting.facts import rounded
+
+    rows = hydrogen.data
+    printed = hydrogen.form.evaluate(
+        {name: rows[name] for name in hydrogen.form.inputs} | rounded(hydrogen)
+    )
+    np.testing.assert_allclose(printed, hydrogen.fitted, rtol=1e-3)
+    hydrogen.export("latex", tmp_path / "fit.tex")
+    assert f"{{Re}}^{{{rounded(hydrogen)['m']}}}" in (tmp_path / "fit.tex").read_text()
+
+
+def test_latex_escapes_labels(rigs, tmp_path):
+    rigs.export("latex", tmp_path / "rigs.tex")
+    text = (tmp_path / "rigs.tex").read_text()
+    assert r"(d\_\&\%)" in text and r"\$x\$" in text and "band" in text and "Valid range" in text

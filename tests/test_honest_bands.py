@@ -1,0 +1,151 @@
+"""Intervals and bands for a new run, and stated measurement uncertainty."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from simulate import FAMILIES, RUN_OFFSET, SCATTER, simulate
+
+import corrfit
+from corrfit import InputError
+
+LM = "lockhart-martinelli"
+
+
+def test_intervals_cover_with_groups_and_fail_without():
+    """The short version of benchmarks/calibration.py."""
+
+    def coverage(group):
+        hits = []
+        for seed in range(30):
+            summary = corrfit.fit(LM, simulate(LM, seed, runs=12, per_run=30), group=group).summary(
+                0.9
+            )
+            hits += [
+                summary.loc[n, "lower"] < v < summary.loc[n, "upper"]
+                for n, v in FAMILIES[LM][1].items()
+            ]
+        return np.mean(hits)
+
+    assert coverage("run") >= 0.8
+    assert coverage("none") < 0.65
+
+
+def test_four_runs_give_the_t_interval_on_their_means():
+    rng = np.random.default_rng(0)
+    means = np.array([9.0, 10.5, 10.0, 12.0])
+    table = pd.DataFrame(
+        {
+            "run": np.repeat(list("abcd"), 25),
+            "y": np.repeat(means, 25) + 0.01 * rng.normal(size=100),
+        }
+    )
+    fit = corrfit.fit(
+        "y = level",
+        table,
+        errors="normal",
+        group="run",
+        level=0.9,
+        prior={"level": "Normal(0, 1000)"},
+    )
+    half = stats.t.ppf(0.95, 3) * means.std(ddof=1)
+    row = fit.predict({"any": [1]}).iloc[0]
+    assert (row.curve_upper - row.curve_lower) / 2 == pytest.approx(half * np.sqrt(1 / 4), rel=0.1)
+    assert (row.upper - row.lower) / 2 == pytest.approx(half * np.sqrt(1 + 1 / 4), rel=0.1)
+
+
+def test_hydrogen_sds_match_the_jackknife(hydrogen):
+    rows = hydrogen.data
+    psi = hydrogen.form.with_fixed({"C": 1, "m": 0, "n": 0, "k": 0, "a": 0, "r": 1}).evaluate(
+        rows[["Re", "eD"]]
+    )
+    logs = np.log([rows.Re, rows.Pr, rows.theta, rows.theta ** (1 / rows.x_over_D), psi]).T
+    design, y = np.column_stack([np.ones(len(rows)), logs]), np.log(rows.Nu.to_numpy())
+    refits = np.array(
+        [np.linalg.lstsq(design[rows.run != run], y[rows.run != run])[0] for run in set(rows.run)]
+    )
+    refits[:, 0] = np.exp(refits[:, 0])
+    ratios = hydrogen.summary()["sd"][:6] / (refits.std(axis=0) * np.sqrt(len(refits) - 1))
+    assert ratios.between(0.7, 1.5).all()
+
+
+def test_draws_are_joint_and_share_a_runs_offset(simulated):
+    rows = simulated.data.iloc[[0, 0, 0]].assign(run=["p", "p", "q"]).reset_index(drop=True)
+    curve = np.log(simulated.draws(rows, scatter=False))
+    assert curve[0].equals(curve[2])
+    scatter = (np.log(simulated.draws(rows, group="run")) - curve).corr()
+    assert scatter[0][1] == pytest.approx(RUN_OFFSET**2 / (RUN_OFFSET**2 + SCATTER**2), abs=0.2)
+    assert scatter[0][2] == pytest.approx(0, abs=0.06)
+    band = simulated.predict(rows).iloc[0]
+    assert simulated.draws(rows)[0].between(band.lower, band.upper).mean() == pytest.approx(
+        0.95, abs=0.015
+    )
+
+
+@pytest.mark.parametrize("kind", ["percent", "absolute", "by row"])
+def test_stating_an_inputs_noise_undoes_its_bias(kind):
+    """The noise is on G, and reaches the equation only through Re."""
+    rng = np.random.default_rng(1)
+    count = 600
+    G = 1000 * np.exp(0.2 * rng.normal(size=count))
+    Nu = 0.02 * (G * 100) ** 0.8 * np.exp(0.03 * rng.normal(size=count))
+    share = rng.choice([0.03, 0.16], count) if kind == "by row" else 0.11
+    noise = rng.normal(size=count)
+    table = pd.DataFrame(
+        {
+            "G": G + 110 * noise if kind == "absolute" else G * np.exp(share * noise),
+            "D": 0.01,
+            "mu_b": 1e-4,
+            "Nu": Nu,
+        }
+    )
+    plain = corrfit.fit("Nu = C * Re**m", table).summary().loc["m"]
+    assert plain["median"] < 0.8 * 0.8
+    stated = {"percent": {"G": "11%"}, "absolute": {"G": 110}}.get(kind)
+    table = table if stated else table.assign(**{"u(G) [%]": 100 * share})
+    corrected = corrfit.fit("Nu = C * Re**m", table, uncertainty=stated).summary().loc["m"]
+    assert corrected["lower"] < 0.8 < corrected["upper"] < corrected["lower"] + 0.15
+
+
+def test_noise_that_the_response_shares_with_an_input():
+    """Noise on dT_sat alone makes h = q/dT_sat seem to fall with dT_sat."""
+    rng = np.random.default_rng(2)
+    dT = np.exp(rng.normal(1, 0.3, 500))
+    q = 2000 * dT**1.5 * np.exp(0.03 * rng.normal(size=500))
+    seen = dT * np.exp(0.15 * rng.normal(size=500))
+    table = {"q": q, "dT_sat": seen, "h": q / seen}
+    assert corrfit.fit("h = C * dT_sat**m", table).summary().loc["m", "upper"] < 0.35
+    corrected = (
+        corrfit.fit("h = C * dT_sat**m", table, uncertainty={"dT_sat": "15%"}).summary().loc["m"]
+    )
+    assert corrected["lower"] < 0.5 < corrected["upper"]
+
+
+def test_a_rows_stated_uncertainty_weights_it():
+    y, u = np.array([10.0, 10.2, 14.0, 9.9]), np.array([0.1, 0.2, 3.0, 0.1])
+    table = {"y [kW]": y, "u(y)": u}
+    summary = (
+        corrfit.fit("y = level", table, errors="normal", fix={"scatter": 1e-3})
+        .summary()
+        .loc["level"]
+    )
+    assert summary["mean"] == pytest.approx(1000 * np.average(y, weights=u**-2), abs=6)
+    assert summary["sd"] == pytest.approx(1000 * np.sum(u**-2) ** -0.5, rel=0.06)
+
+
+def test_prediction_rows_may_carry_uncertainty(simulated):
+    row = simulated.data.iloc[[3]]
+
+    def variance(ends, **stated):
+        band = simulated.predict(row, level=0.6827, uncertainty=stated).iloc[0]
+        return (np.log(band[ends[1]] / band[ends[0]]) / 2) ** 2
+
+    curve, new = ("curve_lower", "curve_upper"), ("lower", "upper")
+    assert variance(curve, Re="10%") - variance(curve) == pytest.approx((0.8 * 0.1) ** 2, rel=0.2)
+    assert variance(new, Nu="20%") - variance(new) == pytest.approx(0.2**2, rel=0.1)
+    assert variance(curve, Nu="20%") == variance(curve)
+
+
+def test_an_uncertainty_for_nothing_is_an_error():
+    with pytest.raises(InputError, match="Unknown column 'hh'"):
+        corrfit.fit(LM, simulate(LM, 0), uncertainty={"hh": "5%"})

@@ -1,0 +1,80 @@
+"""Other people's measurements, which cannot ship with corrfit. docs/validation.md credits them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import corrfit
+
+FOLDER = Path(__file__).parents[3] / "shared" / "measurements"
+pytestmark = pytest.mark.skipif(
+    not FOLDER.is_dir(),
+    reason="../shared/measurements is absent, and its tables may not be shipped",
+)
+SATURATING = "y = b1 * (1 - exp(-b2 * x))"
+RATIONAL = "y = (b1 + b2*x + b3*x**2 + b4*x**3) / (1 + b5*x + b6*x**2 + b7*x**3)"
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize(
+    ("name", "equation"), [("Misra1a", SATURATING), ("BoxBOD", SATURATING), ("Thurber", RATIONAL)]
+)
+def test_nist_certified_values(name, equation, start):
+    path = FOLDER / f"{name}.dat"
+    listed = {
+        b: [float(v) for v in rest.split()]
+        for b, rest in re.findall(r"^ +(b\d) = (.*)", path.read_text(), re.MULTILINE)
+    }
+    fit = corrfit.fit(
+        equation, path, errors="normal", start={b: values[start] for b, values in listed.items()}
+    )
+    assert fit.converged and set(listed) == set(fit.form.coefficients)
+    for b, values in listed.items():
+        assert fit.summary().loc[b, "lower"] < values[2] < fit.summary().loc[b, "upper"]
+
+
+def test_r134a_in_a_plain_tube():
+    fit = corrfit.fit(
+        "lockhart-martinelli",
+        FOLDER / "r134a-plain-tube.csv",
+        set={"fluid": "R134a"},
+        group="series",
+    )
+    np.testing.assert_allclose(fit.summary()["median"][["A", "n"]], [4.23, 0.617], rtol=0.03)
+
+
+def test_chisholms_constant_for_air_and_water():
+    fit = corrfit.fit("chisholm", FOLDER / "air-water-multiplier.csv")
+    assert fit.summary().loc["C", "median"] == pytest.approx(21.4, rel=0.05)
+
+
+def test_refitted_colebrook_beats_the_published_constants():
+    refit, published = (
+        corrfit.fit(form, FOLDER / "nikuradse-superpipe.csv")
+        for form in ("colebrook", "colebrook@colebrook-white")
+    )
+    assert refit.rows == 406 and published.error.mape == pytest.approx(0.084, abs=0.001)
+    assert refit.error.mape < published.error.mape
+
+
+def test_the_double_pipe_is_eight_points_not_twenty_four():
+    temperatures = {
+        f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
+        for side in ("hot", "cold")
+        for end in ("in", "out")
+    }
+    options = {"set": {"fluid": "water"}, "map": temperatures, "fix": {"m_hot": 0.8, "m_cold": 0.8}}
+    grouped, naive = (
+        corrfit.fit("wilson-plot", FOLDER / "double-pipe.csv", group=g, **options)
+        for g in ("Trial #", None)
+    )
+    assert (grouped.data.UA.min(), grouped.data.UA.max()) == pytest.approx((277, 608), rel=0.03)
+    wall = grouped.summary().loc["R_wall"]
+    assert grouped.converged and wall["lower"] < 0.142e-3 < wall["upper"]
+    widths = [
+        np.log(s.loc["C_cold", "upper"] / s.loc["C_cold", "lower"])
+        for s in (grouped.summary(), naive.summary())
+    ]
+    assert widths[0] > 1.5 * widths[1]
