@@ -101,17 +101,24 @@ def test_an_exact_table_is_fitted_exactly():
 
 def test_student_errors_shrug_off_outliers():
     table = simulate(LM, 4, run_effects=False)
+    clean = stats.linregress(-np.log(table.X_tt), np.log(table.h / table.h_liq))
     table.loc[table.X_tt.nsmallest(6).index, "h"] *= 8
-    assert corrfit.fit(LM, table).summary().loc["n", "lower"] > 0.53
-    assert corrfit.fit(LM, table, errors="student").summary().loc["n", "median"] == pytest.approx(
-        0.53, abs=0.02
+    plain, robust = (
+        corrfit.fit(LM, table, errors=e).summary().loc["n", "median"]
+        for e in ("lognormal", "student")
     )
+    assert abs(robust - clean.slope) < 2 * clean.stderr < abs(plain - clean.slope) / 4
 
 
 def test_default_priors_do_not_outvote_another_rig():
-    table = simulate(COLBURN, 5, runs=4, run_effects=False)
+    table = simulate(COLBURN, 5, runs=6, run_effects=False)
     table["Nu"] *= 400 * table.Re**-0.35
-    assert corrfit.fit(COLBURN, table).summary().loc["m", "median"] == pytest.approx(0.45, abs=0.05)
+    logs = np.log(
+        [np.full(60, np.e), table.Re, table.Pr, table.theta, table.theta ** (1 / table.x_over_D)]
+    )
+    least_squares = np.linalg.lstsq(logs.T, np.log(table.Nu))[0]
+    summary = corrfit.fit(COLBURN, table).summary()[1:5]
+    assert (abs(summary["median"] - least_squares[1:]) < 0.2 * summary["sd"]).all()
 
 
 def test_bounded_priors_hold():
@@ -138,6 +145,41 @@ def test_levels_are_recovered_and_an_unseen_one_is_wider(rigs):
     seen, unseen = np.log(rows.upper / rows.lower)
     assert unseen > 2 * seen
     assert rows["flags"][0] == "" and "rig 'new' was not fitted" in rows["flags"][1]
+
+
+def test_levels_that_do_not_differ_are_sampled_without_a_funnel():
+    """Against quadrature over the spread, with the levels and their centre integrated out."""
+    y, rig = np.random.default_rng(0).normal(size=60), np.arange(60) % 6
+    priors = {"level": "Normal(0, 3)", "level_spread": "HalfNormal(1)"}
+    fit = corrfit.fit(
+        "y = level",
+        {"y": y, "rig": rig},
+        errors="normal",
+        vary={"level": "rig"},
+        fix={"scatter": 1},
+        prior=priors,
+    )
+    grid = np.linspace(0, 3, 601)
+    evidence = [
+        stats.multivariate_normal.pdf(y, cov=np.eye(60) + 9 + s**2 * (rig == rig[:, None]))
+        * stats.norm.pdf(s)
+        for s in grid
+    ]
+    quartiles = np.quantile(fit.posterior.draws["level_spread"], [0.25, 0.5, 0.75])
+    np.testing.assert_allclose(
+        np.interp(quartiles, grid, np.cumsum(evidence) / np.sum(evidence)),
+        [0.25, 0.5, 0.75],
+        atol=0.04,
+    )
+    assert fit.converged
+
+
+def test_an_implicit_term_that_never_settles_is_refused(tmp_path):
+    (tmp_path / "own.toml").write_text(
+        'equation = "y = c + s"\ninputs.t = ""\ncoefficients.c = {}\nterms.s = "t - s"\nimplicit.s = 0\n'
+    )
+    with pytest.raises(InputError, match="has not settled"):
+        corrfit.fit(tmp_path / "own.toml", line(), errors="normal")
 
 
 def test_the_seed_decides_the_draws_and_nothing_recompiles(simulated):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from simulate import FAMILIES, RUN_OFFSET, SCATTER, simulate
+from simulate import FAMILIES, simulate
 
 import corrfit
 from corrfit import InputError
@@ -74,7 +74,10 @@ def test_draws_are_joint_and_share_a_runs_offset(simulated):
     curve = np.log(simulated.draws(rows, scatter=False))
     assert curve[0].equals(curve[2])
     scatter = (np.log(simulated.draws(rows, group="run")) - curve).corr()
-    assert scatter[0][1] == pytest.approx(RUN_OFFSET**2 / (RUN_OFFSET**2 + SCATTER**2), abs=0.2)
+    residuals = np.log(simulated.measured / simulated.fitted).reshape(20, 10)
+    within = residuals.var(axis=1, ddof=1).mean()
+    between = residuals.mean(axis=1).var(ddof=3) - within / 10  # Re, Pr and C take three.
+    assert scatter[0][1] == pytest.approx(between / (between + within), abs=0.06)
     assert scatter[0][2] == pytest.approx(0, abs=0.06)
     band = simulated.predict(rows).iloc[0]
     assert simulated.draws(rows)[0].between(band.lower, band.upper).mean() == pytest.approx(

@@ -39,7 +39,7 @@ VARIANTS = {
     "fortran": CLEAN.replace("1610000", "0.161E 07").replace("1200", "1.2D+03").encode(),
     "fortran in spaces": SPACES.replace("1610000", "0.161E 07").encode(),
     "unicode minus": CLEAN.replace("-3", "\u22123").encode(),
-    "title and notes": f"Rig 3, March\nBore,8.62\n\n{CLEAN}\nMeasured on 3 days, by hand\n".encode(),
+    "title and notes": f"Rig 3, March\nBore,8.62\n\n{CLEAN}\nTaken on 3 days, in May\n".encode(),
     "totals": f"{CLEAN}Mean,39,4.75,544733\n".encode(),
     "blank rows and columns": "".join(f",{line},,\n,,,\n" for line in CLEAN.splitlines()).encode(),
     "units row": ("run,T_w,q,Re\n,°C,kW/m2,-\n" + CLEAN.split("\n", 1)[1]).encode(),

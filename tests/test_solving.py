@@ -93,8 +93,8 @@ def test_no_root_is_flagged_and_never_a_brackets_end(tmp_path):
 
 
 def test_several_roots_are_flagged(tmp_path):
-    folded = own_form(tmp_path, "h = C * (dT**2 - 111 * dT + 3000 + 0 * dT) / 10 + 9")
-    result = folded.predict({"q": [2000, 100]}, solve_for="dT")
+    folded = own_form(tmp_path, "h = C * (dT**2 - 111 * dT + 3000) / 10 + 9")
+    result = folded.predict({"q": [2000, 20]}, solve_for="dT")
     roots = np.sort(np.roots([0.1, -11.1, 309, -2000]))
     assert result["median"][0] == pytest.approx(roots[0], rel=5e-3)
     assert list(result["flags"]) == ["several-solutions: 100.0% of draws", ""]

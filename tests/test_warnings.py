@@ -76,7 +76,7 @@ def test_a_break_within_the_data_is_identified(plateau):
 
 def test_a_prior_that_fights_the_data():
     fit = corrfit.fit(LM, simulate(LM, 0), group="run", prior={"n": "Normal(0.7, 0.02)"})
-    assert "n move" in warned(fit, "prior-sensitive")
+    assert "A, n" in warned(fit, "prior-sensitive")
 
 
 def test_a_posterior_with_separate_peaks_does_not_converge(tmp_path, command):

@@ -59,8 +59,8 @@ def suspect_units(quantities: Quantities) -> list[Notice]:
                 "units",
                 f"{table.source}: '{column.header}' states no unit, so its typical value was read "
                 f"as {median:.4g} {QUANTITIES[name].unit}. Is it in "
-                f"{suspected.replace('degC', '°C')}? "
-                f"If so, add --map '{name}={column.header} [{suspected}]'.",
+                f"{suspected.replace('degC', '°C')}? If so, add --map '{name}={column.header} "
+                f"[{suspected}]'.",
             )
         )
     return notices

@@ -113,12 +113,10 @@ def circular(
             )
             message = (
                 f"{name} is nearly circular: {response} and {listing(sharing.inputs)} are both "
-                "made "
-                f"from {sharing.words}, so it fits largely by restating a definition. When "
+                f"made from {sharing.words}, so it fits largely by restating a definition. When "
                 f"{sharing.words} is unknown, as in design, its error is about {factor} times the "
                 "tabulated one. Judge it by its error when solved (--solve-for), or use an "
-                "explicit "
-                "form such as boiling-flux."
+                "explicit form such as boiling-flux."
             )
             notices.append(Notice("circular", message))
     return notices

@@ -137,8 +137,8 @@ class Comparison(Shown):
             behind = len(self.ranking) - len(self.tied)
             verdict = (
                 f"The data cannot tell these apart: {listing(self.tied, 30)}. {best} scores "
-                "highest, "
-                "but not by more than chance would give. Prefer the simplest, or use the stack."
+                "highest, but not by more than chance would give. Prefer the simplest, or use "
+                "the stack."
                 + f" The other {behind} predict{'s' * (behind == 1)} clearly worse."
                 * bool(behind)
             )

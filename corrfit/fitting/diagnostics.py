@@ -100,9 +100,8 @@ def clustering(table: Table, residuals: Array, used: set[str]) -> Iterator[Notic
         yield Notice(
             "clustered",
             f"Neighbouring rows have similar residuals (correlation {lag:.2f}), {consequence} If "
-            "they "
-            "come in runs, add a column that names each run and refit with --group. If they are "
-            "sorted by an input, the form may be missing a trend.",
+            "they come in runs, add a column that names each run and refit with --group. If they "
+            "are sorted by an input, the form may be missing a trend.",
         )
 
 

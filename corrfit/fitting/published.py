@@ -81,9 +81,8 @@ def suspect_scale(form: Form, quantities: Quantities, response: Array) -> list[N
         ):
             message = (
                 f"{form.response} in {quantities.table.source} is {np.exp(ratios[nearest]):.3g} "
-                "times the "
-                f"published curve ({nearest}). Suspect {cause}. State units in the headers or "
-                "with --map."
+                f"times the published curve ({nearest}). Suspect {cause}. State units in the "
+                "headers or with --map."
             )
             return [Notice("units", message)]
     return []

@@ -258,9 +258,7 @@ class Fit(Shown, Predictor, Member):
             return []
         message = (
             f"The fit read {listing(shifts)} from its table, but here corrfit derives them. On "
-            "nine fitted "
-            f"rows in ten the two differ, {listing(shifts.values())}, which the bands do not "
-            "include. "
-            "Give those columns, or refit without them."
+            f"nine fitted rows in ten the two differ, {listing(shifts.values())}, which the bands "
+            "do not include. Give those columns, or refit without them."
         )
         return [Notice("conventions", message)]

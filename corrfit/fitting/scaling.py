@@ -12,8 +12,11 @@ from corrfit.fitting.model import Density
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.starts import Mode, inverse_root
 from corrfit.models import expression as ex
+from corrfit.models.priors import Support
 
 GRID_POINTS = 80
+# Where pooling gives more of the levels' precision than this, its funnel is worse than a break.
+FUNNEL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,67 @@ class AlongBreak(Straight):
         return float(value) + _log_volume(scale, self.pivot) + np.log(stretch) - w * w / 2, gradient
 
 
+@dataclass(frozen=True)
+class Pooled(Straight):
+    """For levels that may hardly differ, where a small spread squeezes them into a funnel.
+
+    The levels are centred and scaled anew at each spread.
+    """
+
+    # The coefficients with each set of levels at its mean, and the mode's distance from there.
+    pooled: Array
+    distance: Array
+    # (spread, direction): the share of each direction's precision that each spread gives.
+    shares: Array
+    spreads: list[int]
+
+    def _parts(self, z: Array) -> tuple[Array, Array, Array]:
+        size, free = len(self.pooled), self.linear(z)
+        tightening = np.exp(-2 * (free - self.centre)[..., self.spreads])
+        precision = 1 + (tightening - 1) @ self.shares
+        moved = self.distance / precision + z[..., :size] / np.sqrt(precision)
+        free[..., :size] = self.pooled + moved @ self.scale[:size, :size].T
+        return free, precision, tightening
+
+    def free(self, z: Array) -> Array:
+        return self._parts(z)[0]
+
+    def pull_back(self, density: Density, z: Array) -> tuple[float, Array]:
+        size, (free, precision, tightening) = len(self.pooled), self._parts(z)
+        value, gradient = density(free)
+        gradient, root = gradient @ self.scale, np.sqrt(precision)
+        by_precision = (
+            -(gradient[:size] * (self.distance / precision + z[:size] / root / 2) + 0.5) / precision
+        )
+        gradient[self.spreads] -= (
+            2 * tightening * (self.shares @ by_precision) * self.scale.diagonal()[self.spreads]
+        )
+        gradient[:size] /= root
+        return float(value - np.log(root).sum()), gradient
+
+
+def _pooled(problem: Problem, mode: Mode, curvature: Array, straight: Straight) -> Pooled | None:
+    names = [
+        name for name in problem.varying if problem.priors[f"{name}_spread"].support == Support(0.0)
+    ]
+    whiten, pooled, pulls = inverse_root(curvature), mode.free.copy(), []
+    for name in names:
+        slot = problem.slots[name]
+        contrasts = (whiten[slot] - whiten[slot].mean(axis=0)) / mode.spreads[name]
+        pulls.append(contrasts.T @ contrasts)
+        pooled[slot] = pooled[slot].mean()
+    if not pulls:
+        return None
+    # Unequal weights keep apart the directions that belong to different spreads.
+    axes = np.linalg.eigh(sum((1 + 0.7 * i) * pull for i, pull in enumerate(pulls)))[1]
+    shares = np.array([np.diag(axes.T @ pull @ axes) for pull in pulls]).clip(0, 1 - 1e-9)
+    scale = straight.scale.copy()
+    scale[: problem.size, : problem.size] = whiten @ axes
+    distance = (whiten @ axes).T @ curvature @ (mode.free - pooled)
+    places = [problem.size + problem.nuisances.index(f"{name}_spread") for name in names]
+    return Pooled(straight.centre, scale, pooled, distance, shares, places)
+
+
 def _log_volume(scale: Array, pivot: int) -> float:
     diagonal = scale.diagonal().copy()
     diagonal[pivot] = 1.0
@@ -120,9 +184,10 @@ def choose(
     middles, sds = _nuisances(problem, mode, weight * len(problem))
     centre = np.concatenate([mode.free, middles])
     curvature = precision * mode.jacobian.T @ mode.jacobian + mode.prior_precision
-    pivot = _break_position(problem)
-    if pivot is None:
-        return Straight(centre, block_diag(inverse_root(curvature), np.diag(sds)))
+    straight = Straight(centre, block_diag(inverse_root(curvature), np.diag(sds)))
+    pivot, pooled = _break_position(problem), _pooled(problem, mode, curvature, straight)
+    if pivot is None or (pooled and pooled.shares.max() > FUNNEL_SHARE):
+        return pooled or straight
     others = np.delete(np.arange(problem.size), pivot)
     matrix, target = problem.prior_equations(mode.spreads)
     weights = np.sqrt(precision) * mode.row_weights

@@ -1,5 +1,6 @@
 """From a form, a table and the user's options to a `Problem` with priors and a start."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from corrfit.errors import InputError, Notice, unknown_name
 from corrfit.fitting import default_priors, measurement, starts
 from corrfit.fitting.curve import ERRORS, Array, Arrays, Curve
 from corrfit.fitting.problem import Problem, Varying
+from corrfit.models import expression as ex
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior, parse_prior
 from corrfit.models.rewriting import names_in_exponents
@@ -153,6 +155,7 @@ def build_problem(form: Form, rows: Rows, options: Options) -> tuple[Problem, Ar
     if undefined.size:
         cause = f"{form.name} has no finite value here at its best coefficients"
         raise rows.table.bad_rows(None, dict.fromkeys(undefined.tolist(), cause))
+    _check_settled(pooled.curve.form, rows, values)
     priors = pooled.priors | default_priors.from_estimate(pooled, free)
     exponents = names_in_exponents(pooled.curve.form.tree)
     for name in rows.varying:
@@ -168,6 +171,22 @@ def build_problem(form: Form, rows: Rows, options: Options) -> tuple[Problem, Ar
     defaults = {"scatter": default_priors.for_scatter(mode.scatter), "dof": default_priors.DOF}
     priors |= {n: defaults[n] for n in problem.nuisances if n in defaults and n not in priors}
     return replace(problem, priors=priors), start
+
+
+def _check_settled(form: Form, rows: Rows, coefficients: Arrays) -> None:
+    """One more iteration of an implicit term must leave it where it is."""
+    values = {name: rows.quantities.values[name] for name in form.inputs} | coefficients
+    for name in form.implicit.keys() & form.terms.keys():
+        last, next_ = (
+            ex.evaluate(form.expand(node), values) for node in (ast.Name(name), form.terms[name])
+        )
+        if not np.allclose(last, next_, rtol=1e-4, atol=0):
+            raise InputError(
+                f"{form.name}: the implicit term {name} has not settled after "
+                f"{ex.FIXED_POINT_STEPS} "
+                "iterations. Start it nearer its value, or rearrange it so that iteration "
+                "converges."
+            )
 
 
 def start_vector(problem: Problem, start: Arrays) -> Array:

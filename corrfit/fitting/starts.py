@@ -83,8 +83,7 @@ def search(problem: Problem, start: Mapping[str, float]) -> Array:
     if not usable.size:
         raise InputError(
             f"{problem.curve.form.name} has no finite{' positive' * problem.curve.on_logs} value "
-            "on "
-            f"every row at any start tried. Give --start for {listing(problem.slots)}, or try "
+            f"on every row at any start tried. Give --start for {listing(problem.slots)}, or try "
             "--errors normal."
         )
     likely = usable[np.argsort(misfit[usable])][:12]

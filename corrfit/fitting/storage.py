@@ -90,7 +90,7 @@ def as_tree(fit: Fit, pointwise: bool = False) -> xr.DataTree:
         }
         with np.errstate(all="ignore"):
             log_prior = {
-                name: (SAMPLE, prior.distribution.logpdf(draws[name].to_numpy()))
+                name: (SAMPLE, prior.free_log_density(prior.support.free(draws[name].to_numpy())))
                 for name, prior in fit.priors.items()
                 if name in draws
             }

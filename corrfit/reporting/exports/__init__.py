@@ -5,10 +5,10 @@ from corrfit.files import PathLike, check_writable
 from corrfit.fitting.progress import announce
 from corrfit.fitting.result import Fit
 from corrfit.reporting.exports import to_excel, to_latex, to_python
-from corrfit.reporting.exports.portable import Portable
+from corrfit.reporting.exports.portable import CLOSE_ENOUGH, Portable
 
+# Each says whether it took the median over the draws.
 _WRITERS = {"python": to_python.write, "excel": to_excel.write, "latex": to_latex.write}
-CLOSE_ENOUGH = 0.005
 
 
 def export(fit: Fit, to: str, path: PathLike) -> list[Notice]:
@@ -16,9 +16,8 @@ def export(fit: Fit, to: str, path: PathLike) -> list[Notice]:
         raise unknown_name("export format", to, _WRITERS)
     check_writable(path)
     portable = Portable(fit)
-    _WRITERS[to](portable, path)
-    notices = (
-        [Notice("approximate", portable.fidelity)] if portable.departure > CLOSE_ENOUGH else []
-    )
+    takes_median = _WRITERS[to](portable, path)
+    is_close = takes_median or portable.departure <= CLOSE_ENOUGH
+    notices = [] if is_close else [Notice("approximate", portable.fidelity)]
     announce(notices)
     return notices

@@ -11,6 +11,7 @@ from corrfit.fitting.result import Fit
 from corrfit.reporting import facts
 
 STEP = 1e-6
+CLOSE_ENOUGH = 0.003
 CHECKED_ROWS = 2000
 
 
@@ -64,13 +65,20 @@ class Portable:
         return np.atleast_2d(np.cov(columns)) if columns else np.zeros((0, 0))
 
     @property
+    def draws(self) -> dict[str, list[float]]:
+        """Empty unless the form is so nonlinear that no one set of coefficients is the median."""
+        named = self.fit.posterior.named_draws()
+        needed = self.values if self.departure > CLOSE_ENOUGH else {}
+        return {name: [float(f"{value:.9g}") for value in named[name]] for name in needed}
+
+    @property
     def fidelity(self) -> str:
         return (
             f"On the fitted rows this equation is within {facts.percent(self.departure)} of the "
             "median that `corrfit predict` gives."
         )
 
-    def remarks(self, with_band: bool = True) -> list[str]:
+    def remarks(self, with_band: bool = True, with_draws: bool = False) -> list[str]:
         """What must travel with the numbers."""
         fit = self.fit
         errors = [
@@ -79,14 +87,15 @@ class Portable:
         ]
         band = (
             f"The {fit.level * 100:g}% band is for a new measurement, and is linearised: on the "
-            "fitted "
-            "rows it is no narrower than that of `corrfit predict`. It is not checked beyond them."
+            "fitted rows it is no narrower than that of `corrfit predict`. It is not checked "
+            "beyond them."
         )
         lines = [
             facts.SYNTHETIC + "." if fit.is_synthetic else "",
             f"Fitted to {facts.overview(fit)}",
             *errors,
             self.fidelity,
+            "The median here is taken over the posterior's draws, so it matches." * with_draws,
             band * with_band,
         ]
         lines += [f"Warning {notice}" for notice in fit.warnings]

@@ -1,57 +1,22 @@
 """A workbook with live formulas: the median, both bands and a range check for each row."""
 
 import ast
-from collections.abc import Mapping
 from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter as letter
+from openpyxl.worksheet.formula import ArrayFormula
 
 from corrfit.files import PathLike, atomically
 from corrfit.fitting.bands import BAND_COLUMNS
-from corrfit.models import expression as ex
 from corrfit.physics.quantities import with_unit
 from corrfit.reporting import facts
+from corrfit.reporting.exports.formulas import ROW, Working
 from corrfit.reporting.exports.portable import Portable
 
 EXAMPLE_ROWS = 100
-_OPERATORS = {
-    ast.Add: "+",
-    ast.Sub: "-",
-    ast.Mult: "*",
-    ast.Div: "/",
-    ast.Pow: "^",
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-}
-_FUNCTIONS = {"log": "LN", "where": "IF"}
-# Formulas are built once, with this in place of the row's number.
-ROW = "{row}"
-# On the Coefficients sheet: name, value, step, label, then the covariance.
-FIRST_COVARIANCE = 5
-
-
-def formula(node: ast.expr, cells: Mapping[str, str]) -> str:
-    """Fully bracketed, since Excel takes -x^2 as (-x)^2 and a^b^c as (a^b)^c."""
-    match node:
-        case ast.Constant(value=value):
-            return repr(value)
-        case ast.Name(id=name):
-            return "PI()" if name == "pi" else cells[name]
-        case ast.Call(func=ast.Name(id="interp"), args=args):
-            return formula(ex.interp_as_ramps(args), cells)
-    parts = [formula(child, cells) for child in ex.children(node)]
-    match node:
-        case ast.BinOp(op=op) | ast.Compare(ops=[op]):
-            return f"({_OPERATORS[type(op)].join(parts)})"
-        case ast.UnaryOp(op=sign):
-            return f"(-{parts[0]})" if isinstance(sign, ast.USub) else parts[0]
-    function = str(ex.called(node))
-    return f"{_FUNCTIONS.get(function, function.upper())}({','.join(parts)})"
 
 
 def _put(sheet: Any, row: int, values: list[Any], bold: bool = False) -> None:
@@ -65,84 +30,6 @@ def _put(sheet: Any, row: int, values: list[Any], bold: bool = False) -> None:
         if bold:
             cell.font = Font(bold=True)
             sheet.column_dimensions[letter(column)].width = max(13, len(str(value)) + 2)
-
-
-class _Working:
-    """The columns of the Working sheet."""
-
-    def __init__(self, portable: Portable) -> None:
-        self.portable = portable
-        self.columns: list[tuple[str, str]] = []
-        given = [*portable.form.inputs, *portable.label_columns]
-        self.given = {
-            name: f"Calculator!{letter(place)}{ROW}" for place, name in enumerate(given, start=1)
-        }
-        self.places = {name: place for place, name in enumerate(portable.values, start=2)}
-
-    def add(self, title: str, text: str) -> str:
-        self.columns.append((title, text))
-        return f"Working!{letter(len(self.columns))}{ROW}"
-
-    def coefficients(self) -> dict[str, str]:
-        cells = {}
-        for name in self.portable.form.coefficients:
-            if own := self.portable.fit.posterior.levels.get(name):
-                first, last = (
-                    self.places[f"{name}[{label}]"] for label in (own.labels[0], own.labels[-1])
-                )
-                match = f'(Coefficients!$D${first}:$D${last}={self.given[own.column]}&"")'
-                cells[name] = self.add(
-                    name,
-                    f"SUMPRODUCT({match}*Coefficients!$B${first}:$B${last})/SUMPRODUCT({match}*1)",
-                )
-            else:
-                cells[name] = f"Coefficients!$B${self.places[name]}"
-        return cells
-
-    def response(self, cells: dict[str, str], changed: str | None = None) -> str:
-        """Add the terms, or only those that a `changed` coefficient reaches, and the response."""
-        form, reached = self.portable.form, {changed}
-        suffix = f", {changed} stepped" if changed else ""
-        for name, term in form.terms.items():
-            if changed and reached.isdisjoint(ex.names(term)):
-                continue
-            reached.add(name)
-            if name in form.implicit:
-                cells[name] = f"({form.implicit[name]!r})"
-            for _ in range(ex.FIXED_POINT_STEPS if name in form.implicit else 1):
-                cells[name] = self.add(name + suffix, formula(term, cells))
-        value = formula(form.equation, cells)
-        return self.add(
-            f"{'ln ' * self.portable.fit.curve.on_logs}{form.response}{suffix}",
-            f"LN({value})" if self.portable.fit.curve.on_logs else value,
-        )
-
-    def centre_and_variance(self) -> tuple[str, str]:
-        cells = self.given | self.coefficients()
-        centre, stepped = self.response(cells), {}
-        for title, place in self.places.items():
-            name, step = title.split("[")[0], f"Coefficients!$C${place}"
-            own = self.portable.fit.posterior.levels.get(name)
-            applies = f'*({self.given[own.column]}&""=Coefficients!$D${place})' if own else ""
-            stepped[title] = self.response(cells | {name: f"({cells[name]}+{step}{applies})"}, name)
-        slopes = [
-            self.add(f"slope in {t}", f"({cell}-{centre})/Coefficients!$C${self.places[t]}")
-            for t, cell in stepped.items()
-        ]
-        if not slopes:
-            return centre, "0"
-        span, last = (
-            f"{slopes[0]}:{slopes[-1].removeprefix('Working!')}",
-            letter(FIRST_COVARIANCE + len(slopes) - 1),
-        )
-        rows = [
-            f"Coefficients!${letter(FIRST_COVARIANCE)}${p}:${last}${p}"
-            for p in self.places.values()
-        ]
-        terms = [
-            f"{slope}*SUMPRODUCT({span},{row})" for slope, row in zip(slopes, rows, strict=True)
-        ]
-        return centre, self.add("variance of the curve", f"ABS({'+'.join(terms)})")
 
 
 def _coefficient_sheet(sheet: Any, portable: Portable) -> dict[str, str]:
@@ -195,7 +82,7 @@ def _range_sheet(sheet: Any, portable: Portable) -> None:
         _put(sheet, at, [name, *limits, unit, meaning])
 
 
-def _about_sheet(sheet: Any, portable: Portable) -> None:
+def _about_sheet(sheet: Any, portable: Portable, with_draws: bool) -> None:
     usage = (
         "Type inputs in SI into the shaded cells of Calculator. For more rows, fill down both "
         "Calculator and Working."
@@ -204,22 +91,31 @@ def _about_sheet(sheet: Any, portable: Portable) -> None:
         f"{name} = {ast.unparse(tree)}" for name, tree in facts.fitted_equations(portable.fit)
     ]
     for at, line in enumerate(
-        [portable.fit.form.name, *equations, usage, *portable.remarks()], start=1
+        [portable.fit.form.name, *equations, usage, *portable.remarks(with_draws=with_draws)],
+        start=1,
     ):
         _put(sheet, at, [line], bold=at == 1)
         sheet.cell(at, 1).alignment = Alignment(wrap_text=True, vertical="top")
     sheet.column_dimensions["A"].width = 120
 
 
-def write(portable: Portable, path: PathLike) -> None:
+def write(portable: Portable, path: PathLike) -> bool:
     fit, book = portable.fit, Workbook()
     calculator = book.worksheets[0]
     calculator.title = "Calculator"
-    _about_sheet(book.create_sheet("About"), portable)
+    about = book.create_sheet("About")
     constants = _coefficient_sheet(book.create_sheet("Coefficients"), portable)
     _range_sheet(book.create_sheet("Range"), portable)
-    working, steps = _Working(portable), book.create_sheet("Working")
+    working, steps = Working(portable), book.create_sheet("Working")
     centre, variance = working.centre_and_variance()
+    draws = portable.draws
+    median = working.median_over_draws() if draws else None
+    _about_sheet(about, portable, with_draws=median is not None)
+    if median:
+        sheet = book.create_sheet("Draws")
+        _put(sheet, 1, list(draws), bold=True)
+        for draw in zip(*draws.values(), strict=True):
+            sheet.append(draw)
     band = f"{constants['band factor']}*SQRT({variance}+{constants['scatter']}^2)"
     curve = f"{constants['curve factor']}*SQRT({variance})"
     ends = [
@@ -261,8 +157,14 @@ def write(portable: Portable, path: PathLike) -> None:
             calculator.cell(
                 row, column, "=" + text.replace("Calculator!", "").replace(ROW, str(row))
             )
+        if median:
+            cell = calculator.cell(row, len(given) + 1)
+            cell.value = ArrayFormula(
+                cell.coordinate, "=" + median.replace("Calculator!", "").replace(ROW, str(row))
+            )
         for column, (_, text) in enumerate(working.columns, start=1):
             steps.cell(row, column, "=" + text.replace("Working!", "").replace(ROW, str(row)))
     calculator.freeze_panes = "A2"
     with atomically(path) as scratch:
         book.save(scratch)
+    return median is not None

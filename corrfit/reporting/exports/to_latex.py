@@ -28,7 +28,7 @@ def _table(content: facts.Tabular) -> list[str]:
     ]
 
 
-def write(portable: Portable, path: PathLike) -> None:
+def write(portable: Portable, path: PathLike) -> bool:
     fit, lines = portable.fit, []
     for place, (name, tree) in enumerate(facts.fitted_equations(fit)):
         formula = f"{latex.symbol(name)} = {latex.expression(tree)}"
@@ -63,3 +63,4 @@ def write(portable: Portable, path: PathLike) -> None:
         *_table(short),
     ]
     write_text(path, "\n".join(lines))
+    return False

@@ -13,7 +13,7 @@ from corrfit.reporting import facts
 from corrfit.reporting.exports.portable import STEP, Portable
 
 _NUMPY = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
-_TAKEN = {"np", "range", "float", "COEFFICIENTS"}
+_TAKEN = {"np", "range", "float", "COEFFICIENTS", "DRAWS"}
 MODULE = '''\
 """{about}
 """
@@ -62,7 +62,8 @@ def _band(inputs, scatter):
 
 def predict({arguments}):
     """The median of {response}. Inputs are in SI, as numbers or arrays."""
-    return _equation(COEFFICIENTS, **_checked({as_dict}))
+    _inputs = _checked({as_dict})
+{median}
 
 
 def band({arguments}):
@@ -73,7 +74,17 @@ def band({arguments}):
 def curve_band({arguments}):
     """The lower and upper ends of the band for the correlation itself."""
     return _band(_checked({as_dict}), scatter=False)
-'''
+{draws}'''
+FROM_EQUATION = "    return _equation(COEFFICIENTS, **_inputs)"
+FROM_DRAWS = """\
+    _columns = {_name: np.asarray(_value)[..., None] for _name, _value in _inputs.items()}
+    return np.median(_equation(DRAWS, **_columns), axis=-1)"""
+DRAWS = """
+
+# The posterior's draws of each coefficient, last because they are long.
+DRAWS = {}
+DRAWS = {{name: np.array(values) for name, values in DRAWS.items()}}
+"""
 
 
 def _name(name: str) -> str:
@@ -98,8 +109,13 @@ def _body(portable: Portable, labels: dict[str, str]) -> str:
     form, lines = portable.form, []
     for name in form.coefficients:
         if own := portable.fit.posterior.levels.get(name):
-            by_label = f'np.vectorize(lambda _label: _c[f"{name}[{{_label}}]"])'
-            lines.append(f"{_name(name)} = {by_label}({labels[own.column]})")
+            cases = [
+                f"np.asarray({labels[own.column]}, dtype=str) == {label!r}" for label in own.labels
+            ]
+            values = [f"_c[{f'{name}[{label}]'!r}]" for label in own.labels]
+            lines.append(
+                f"{_name(name)} = np.select([{', '.join(cases)}], [{', '.join(values)}], np.nan)"
+            )
         else:
             lines.append(f"{_name(name)} = _c[{name!r}]")
     for name, term in form.terms.items():
@@ -134,13 +150,16 @@ def _docstring(portable: Portable, example: str) -> str:
         f"Example: {example}",
         "",
     ]
-    lines += [textwrap.fill(remark, 96, subsequent_indent="  ") for remark in portable.remarks()]
+    lines += [
+        textwrap.fill(remark, 96, subsequent_indent="  ")
+        for remark in portable.remarks(with_draws=bool(portable.draws))
+    ]
     text = "".join(c if c.isprintable() or c == "\n" else " " for c in "\n".join(lines))
     # Users' text must not be able to close the docstring.
     return text.replace("\\", "\\\\").replace('"', '\\"')
 
 
-def write(portable: Portable, path: PathLike) -> None:
+def write(portable: Portable, path: PathLike) -> bool:
     fit, form, on_logs = portable.fit, portable.form, portable.fit.curve.on_logs
     labels = {
         c: _name(c)
@@ -149,13 +168,13 @@ def write(portable: Portable, path: PathLike) -> None:
         for i, c in enumerate(portable.label_columns)
     }
     arguments = [*map(_name, form.inputs), *labels.values()]
-    first = fit.data.iloc[0]
+    first, draws = fit.data.iloc[0], portable.draws
     example = [f"{_name(n)}={first[n]:.6g}" for n in form.inputs] + [
         f"{a}={str(first[c])!r}" for c, a in labels.items()
     ]
 
     def literal(value: object) -> str:
-        return pprint.pformat(value, width=96, sort_dicts=False)
+        return pprint.pformat(value, width=96, compact=True, sort_dicts=False)
 
     limits = {
         _name(n): tuple(min(float(end), 1e308) for end in fit.region.limits[n]) for n in form.inputs
@@ -176,7 +195,10 @@ def write(portable: Portable, path: PathLike) -> None:
         body=_body(portable, labels),
         to_scale="np.log" if on_logs else "np.asarray",
         from_scale="np.exp" if on_logs else "np.asarray",
+        median=FROM_DRAWS if draws else FROM_EQUATION,
+        draws=DRAWS.format(literal(draws)) if draws else "",
         step=STEP,
         response=form.response,
     )
     write_text(path, source)
+    return bool(draws)

@@ -1,0 +1,187 @@
+"""Whole-process times of corrfit and its peers, side by side. Needs Linux or macOS."""
+
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from common import print_table, verdict
+
+import corrfit
+
+REPEATS = 3
+PEERS = Path(__file__).parent / "peers"
+CORRFIT = [sys.executable, "-m", "corrfit"]
+SECOND_FIT = """
+import time, corrfit
+for where in ("run != '12-2'", "run != '33-1'"):
+    start = time.perf_counter()
+    corrfit.fit("colburn-bulk", "niino-hydrogen", where=where)
+    print(time.perf_counter() - start)
+"""
+
+
+@dataclass
+class Run:
+    seconds: float
+    gigabytes: float
+    output: str
+
+
+def run(command, folder, cache="warm"):
+    environment = os.environ | {
+        "PYTENSOR_FLAGS": f"base_compiledir={folder / cache}",
+        "NUMBA_CACHE_DIR": str(folder / cache),
+    }
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        start = time.perf_counter()
+        child = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=err)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - start, status
+        out.seek(0)
+        err.seek(0)
+        if status:
+            sys.exit(f"{command} failed:\n{err.read()}")
+        return Run(
+            seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), out.read()
+        )
+
+
+def write_tables(folder):
+    """The larger tables are synthetic: the hydrogen runs repeated under new names, with noise."""
+    table = corrfit.datasets.load("niino-hydrogen").drop(columns=["status", "note"])
+    table.to_csv(folder / "hydrogen.csv", index=False)
+    rng = np.random.default_rng(0)
+    for rows in (1000, 10_000, 100_000):
+        place = np.arange(rows)
+        larger = table.iloc[place % len(table)].reset_index(drop=True)
+        larger["run"] += "/" + (place // len(table)).astype(str)
+        larger[["Re", "Nu"]] *= rng.lognormal(0, 0.01, (rows, 2))
+        larger.to_csv(folder / f"{rows}.csv", index=False, float_format="%.6g")
+
+
+def jobs():
+    def fit(table, *more):
+        return [*CORRFIT, "fit", "colburn-bulk", f"{table}.csv", "--group", "run", "--json", *more]
+
+    def predict(table, *more):
+        return [*CORRFIT, "predict", "fit.nc", f"{table}.csv", "--out", "predicted.csv", *more]
+
+    peers = {"plain PyMC": "plain_pymc", "Bambi": "with_bambi", "lmfit with emcee": "with_lmfit"}
+    fits = {"corrfit fit": fit("hydrogen", "--out", "fit.nc")}
+    fits |= {
+        name: [sys.executable, str(PEERS / f"{script}.py"), "hydrogen.csv"]
+        for name, script in peers.items()
+    }
+    others = {
+        "second": [sys.executable, "-c", SECOND_FIT],
+        "help": [*CORRFIT, "--help"],
+        "forms": [*CORRFIT, "forms"],
+        "pandas": [sys.executable, "-c", "import pandas"],
+        "solve": predict(1000, "--solve-for", "T_w"),
+        "compare": [*CORRFIT, "compare", "hydrogen.csv", "colburn-bulk", "--group", "run"],
+    }
+    for rows in (1000, 10_000, 100_000):
+        others |= {f"fit {rows}": fit(rows), f"predict {rows}": predict(rows)}
+    return fits, others
+
+
+def smallest_ess(output):
+    if output.startswith("{"):
+        content = json.loads(output)
+        return min(entry["ess"] for entry in (content["coefficients"] | content["scales"]).values())
+    return float(output.split()[-1])
+
+
+def main():
+    fits, others = jobs()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_tables(folder)
+        cold = {
+            label: run(command, folder, f"cache-{i}").seconds
+            for i, (label, command) in enumerate(fits.items())
+        }
+        caches = {label: f"cache-{i}" for i, label in enumerate(fits)}
+        # Taking turns spreads a busy moment on the machine over all of them.
+        rounds = [
+            {
+                label: run(command, folder, caches.get(label, "cache-0"))
+                for label, command in (fits | others).items()
+            }
+            for _ in range(REPEATS)
+        ]
+    last = rounds[-1]
+    warm = {label: statistics.median(each[label].seconds for each in rounds) for label in last}
+    rate = {label: smallest_ess(last[label].output) / warm[label] for label in fits}
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; "
+        f"medians of {REPEATS}.\n"
+    )
+    print_table(
+        ["", "cold [s]", "warm [s]", "smallest ESS", "ESS a second"],
+        [
+            [
+                n,
+                f"{cold[n]:.1f}",
+                f"{warm[n]:.1f}",
+                f"{smallest_ess(last[n].output):.0f}",
+                f"{rate[n]:.0f}",
+            ]
+            for n in fits
+        ],
+    )
+    first, second = np.median(
+        [[float(t) for t in each["second"].output.split()] for each in rounds], axis=0
+    )
+    warm |= {"first": first, "second": second}
+    # What, the two times whose ratio is taken, and the greatest ratio allowed.
+    ratios = [
+        ("`fit`, over plain PyMC", "corrfit fit", "plain PyMC", 1),
+        ("A second fit in one process, over the first", "second", "first", 0.2),
+        ("`predict`, 1,000 rows, over plain PyMC", "predict 1000", "plain PyMC", 0.35),
+        ("`predict --solve-for T_w`, over `predict`", "solve", "predict 1000", 3),
+        ("`compare`, 32 runs held out, over `fit`", "compare", "corrfit fit", 2),
+        ("`--help`, over importing pandas", "help", "pandas", 1),
+        ("`forms`, over importing pandas", "forms", "pandas", 1),
+        ("`fit`, 10,000 rows over 1,000", "fit 10000", "fit 1000", 3),
+        ("`fit`, 100,000 rows over 10,000", "fit 100000", "fit 10000", 10),
+        ("`predict`, 100,000 rows over 10,000", "predict 100000", "predict 10000", 10),
+    ]
+    lines = [
+        (what, f"{warm[a]:.2f} s / {warm[b]:.2f} s", warm[a] / warm[b], most)
+        for what, a, b, most in ratios
+    ]
+    lines.append(
+        (
+            "ESS a second of plain PyMC, over corrfit's",
+            "",
+            rate["plain PyMC"] / rate["corrfit fit"],
+            0.25,
+        )
+    )
+    lines += [
+        (
+            f"`{job}`, 100,000 rows: peak memory in GB",
+            "",
+            max(each[f"{job} 100000"].gigabytes for each in rounds),
+            2,
+        )
+        for job in ("fit", "predict")
+    ]
+    print_table(
+        ["job", "times", "measured", "at most"],
+        [[what, times, f"{value:.2f}", most] for what, times, value, most in lines],
+    )
+    verdict(all(value <= most for *_, value, most in lines))
+
+
+if __name__ == "__main__":
+    main()

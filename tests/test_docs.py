@@ -1,0 +1,69 @@
+"""The manual's examples run, its generated pages are current, and the layout is as it says."""
+
+import ast
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))]
+LAYERS = ["physics", "datasets", "models", "fitting", "reporting", "cli"]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ran, namespace = 0, {"__name__": "__main__"}
+    for file_name, language, body in BLOCK.findall(page.read_text("utf-8")):
+        if file_name:
+            Path(file_name).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, namespace)
+            ran += 1
+        elif language == "sh":
+            for line in re.findall("^corrfit (.*)", body, re.MULTILINE):
+                result = command(*shlex.split(line, comments=True))
+                assert result.code == 0, f"{line}\n{result.err}"
+                ran += 1
+    assert ran
+
+
+def test_generated_pages_are_current():
+    for name, page in runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"].items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8"))
+    assert [name for name, _ in links if not (page.parent / name).exists()] == []
+    for name, anchor in links:
+        if anchor:
+            headings = re.findall("^#+ (.*)", (page.parent / name).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_warning_code_is_in_the_reference():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "corrfit").rglob("*.py"))
+    codes, reference = (
+        set(re.findall(r'Notice\(\s*"([\w-]+)"', source)),
+        (ROOT / "docs" / "reference.md").read_text("utf-8"),
+    )
+    assert len(codes) > 10 and [code for code in codes if f"`{code}`" not in reference] == []
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_point_one_way(layer):
+    later = tuple(f"corrfit.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
+    for path in (ROOT / "corrfit" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                assert not any((prefix + alias.name).startswith(later) for alias in node.names), (
+                    path
+                )
