@@ -56,13 +56,21 @@ def evaporator():
         implied = measured_over("plate-water-velocity@nakaoka", part)
         within = [
             abs(1 / ratio - 1) <= 0.2,
+            abs(part.Y_cal / part.Y - 1) <= 0.2,
             abs(U / part.U - 1) <= 0.3,
             abs(part.U_cal / part.U - 1) <= 0.3,
         ]
         spread = "{:.2f} ({:.2f} to {:.2f})".format(*implied.quantile([0.5, 0.05, 0.95]))
         rows.append([fluid, *(f"{hits.sum()} of {len(part)}" for hits in within), spread])
     print_table(
-        ["fluid", "Y in 20%", "U in 30%", "printed U_cal in 30%", "implied water side over eq. 5"],
+        [
+            "fluid",
+            "Y in 20%",
+            "printed Y_cal in 20%",
+            "U in 30%",
+            "printed U_cal in 30%",
+            "implied water side over eq. 5",
+        ],
         rows,
     )
     for form, fix in (

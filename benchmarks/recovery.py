@@ -11,11 +11,25 @@ from corrfit.models.lookup import load_form
 ROWS, SCATTER = 300, 0.01
 # Inputs are drawn log-uniformly from these, or from a tenfold range about the form's check point.
 RANGES = {
-    "x": (0.05, 0.9), "p_r": (0.02, 0.5), "Fp_Vi": (0.01, 0.5), "F_Vi": (0.05, 5), "X": (0.05, 20),
-    "X_tt": (0.05, 20), "fpX": (10, 200), "eD": (1e-5, 1e-2), "x_over_D": (3, 200), "theta": (1.2, 15),
-    "T_b": (27, 120), "Re": (1e4, 5e6), "Re_w": (1e4, 1e6), "Re_l": (200, 2e4), "Re_g": (200, 2e4),
-    "Pr": (0.6, 3), "mu_l": (1e-4, 2e-4), "mu_lw": (1e-4, 2e-4),
-}  # fmt: skip
+    "x": (0.05, 0.9),
+    "p_r": (0.02, 0.5),
+    "Fp_Vi": (0.01, 0.5),
+    "F_Vi": (0.05, 5),
+    "X": (0.05, 20),
+    "X_tt": (0.05, 20),
+    "fpX": (10, 200),
+    "eD": (1e-5, 1e-2),
+    "x_over_D": (3, 200),
+    "theta": (1.2, 15),
+    "T_b": (27, 120),
+    "Re": (1e4, 5e6),
+    "Re_w": (1e4, 1e6),
+    "Re_l": (200, 2e4),
+    "Re_g": (200, 2e4),
+    "Pr": (0.6, 3),
+    "mu_l": (1e-4, 2e-4),
+    "mu_lw": (1e-4, 2e-4),
+}
 OWN_RANGES = {
     "condensation-liquid-metal": {"H": (1e-4, 5e-3), "Pr_l": (0.005, 0.01)},
     "condensation-rose": {"H": (1e-5, 5e-3)},

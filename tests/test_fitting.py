@@ -176,7 +176,8 @@ def test_levels_that_do_not_differ_are_sampled_without_a_funnel():
 
 def test_an_implicit_term_that_never_settles_is_refused(tmp_path):
     (tmp_path / "own.toml").write_text(
-        'equation = "y = c + s"\ninputs.t = ""\ncoefficients.c = {}\nterms.s = "t - s"\nimplicit.s = 0\n'
+        'equation = "y = c + s"\ninputs.t = ""\ncoefficients.c = {}\n'
+        'terms.s = "t - s"\nimplicit.s = 0\n'
     )
     with pytest.raises(InputError, match="has not settled"):
         corrfit.fit(tmp_path / "own.toml", line(), errors="normal")

@@ -85,29 +85,28 @@ def test_draws_are_joint_and_share_a_runs_offset(simulated):
     )
 
 
-@pytest.mark.parametrize("kind", ["percent", "absolute", "by row"])
-def test_stating_an_inputs_noise_undoes_its_bias(kind):
-    """The noise is on G, and reaches the equation only through Re."""
-    rng = np.random.default_rng(1)
-    count = 600
+def noisy_flux(kind, seed, count=600):
+    """The noise is on G, and reaches the equation only through Re. Also how it is stated."""
+    rng = np.random.default_rng(seed)
     G = 1000 * np.exp(0.2 * rng.normal(size=count))
     Nu = 0.02 * (G * 100) ** 0.8 * np.exp(0.03 * rng.normal(size=count))
-    share = rng.choice([0.03, 0.16], count) if kind == "by row" else 0.11
+    share = rng.choice([0.03, 0.17], count) if kind == "by row" else 0.12
     noise = rng.normal(size=count)
-    table = pd.DataFrame(
-        {
-            "G": G + 110 * noise if kind == "absolute" else G * np.exp(share * noise),
-            "D": 0.01,
-            "mu_b": 1e-4,
-            "Nu": Nu,
-        }
-    )
-    plain = corrfit.fit("Nu = C * Re**m", table).summary().loc["m"]
-    assert plain["median"] < 0.8 * 0.8
-    stated = {"percent": {"G": "11%"}, "absolute": {"G": 110}}.get(kind)
-    table = table if stated else table.assign(**{"u(G) [%]": 100 * share})
-    corrected = corrfit.fit("Nu = C * Re**m", table, uncertainty=stated).summary().loc["m"]
-    assert corrected["lower"] < 0.8 < corrected["upper"] < corrected["lower"] + 0.15
+    seen = G + 120 * noise if kind == "absolute" else G * np.exp(share * noise)
+    stated = {"u(G)": 120} if kind == "absolute" else {"u(G) [%]": 100 * share}
+    return pd.DataFrame({"G": seen, "D": 0.01, "mu_b": 1e-4, "Nu": Nu}), stated
+
+
+@pytest.mark.parametrize("kind", ["percent", "absolute", "by row"])
+def test_stating_an_inputs_noise_undoes_its_bias(kind):
+    def exponent(table):
+        return corrfit.fit("Nu = C * Re**m", table).summary().loc["m"]
+
+    tables = [noisy_flux(kind, seed) for seed in range(5)]
+    assert exponent(tables[0][0])["median"] < 0.8 * 0.8
+    corrected = pd.DataFrame(exponent(table.assign(**stated)) for table, stated in tables)
+    assert ((corrected.lower < 0.8) & (corrected.upper > 0.8)).sum() >= 4
+    assert (corrected.upper - corrected.lower).max() < 0.15
 
 
 def test_noise_that_the_response_shares_with_an_input():

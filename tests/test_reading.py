@@ -51,6 +51,7 @@ VARIANTS = {
     .replace("Re", "RE")
     .replace("A , -", "a , -")
     .encode(),
+    "empty units row": CLEAN.replace("Re\n", "Re\n-,-,kW/m²,-\n").encode(),
     "parentheses": CLEAN.replace("[", "(").replace("]", ")").encode(),
     "suffixes": CLEAN.replace(" [°C]", "_degC").replace(" [kW/m²]", "_kW_m2").encode(),
     "common names": CLEAN.replace("T_w", "Wall temperature").replace("q ", "heat flux ").encode(),

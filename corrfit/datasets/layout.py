@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from corrfit.datasets.cells import MAX_COLUMNS, Grid, Row
+from corrfit.datasets.headers import split_header
 from corrfit.datasets.numbers import MISSING, looks_numeric
 from corrfit.errors import InputError, listing
 from corrfit.physics import units
@@ -147,11 +148,16 @@ def _with_units(headers: list[str], row: Row, grid: Grid) -> list[str]:
             f"{grid.source}, row {number}: {len(cells)} units for {len(headers)} columns. "
             "Write - under each column that has none."
         )
-    stated = [_bare_unit(cell) for cell in cells] + [""] * len(headers)
-    return [
-        f"{name} [{unit}]" if name and unit else name
-        for name, unit in zip(headers, stated, strict=False)
-    ]
+    titled = list(headers)
+    for place, (name, unit) in enumerate(zip(headers, map(_bare_unit, cells), strict=False)):
+        own = split_header(name)[1] if name.endswith(("]", ")")) else None
+        if own and unit.lower() not in {*units.NO_UNIT, own.lower()}:
+            raise InputError(
+                f"{grid.source}, row {number}: '{name}' has a second unit, '{unit}'. Keep one."
+            )
+        if name and unit and not own:
+            titled[place] = f"{name} [{unit}]"
+    return titled
 
 
 def _check_widths(headers: list[str], rows: list[Row], grid: Grid) -> None:

@@ -189,3 +189,17 @@ def residual_gradient(curve: Curve, features: Arrays, coefficients: Arrays) -> A
         for name, values in features.items()
     ]
     return np.column_stack([*slopes, np.ones(count)])
+
+
+def unevenness(sources: list[Noise], gradient: Array, jacobian: Array, scatter: float) -> float:
+    """How much the worst direction's variance grows for noise that is uneven on the log scale.
+
+    Calibration treats a column's noise as even, but 110 is more of a small flux than a large one.
+    """
+    actual, assumed = np.full((2, len(gradient)), scatter**2)
+    for source in sources:
+        variance = np.sum(gradient * source.slope, axis=1) ** 2
+        actual += variance
+        assumed += source.share * variance.mean() if source.moves_inputs else variance
+    basis = np.linalg.qr(jacobian)[0]
+    return float(np.linalg.eigvalsh(basis.T @ (basis * (actual / assumed)[:, None])).max(initial=1))

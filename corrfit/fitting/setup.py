@@ -234,11 +234,15 @@ def _with_noise(problem: Problem, quantities: Quantities, mode: starts.Mode) -> 
         np.maximum(np.einsum("ni,nij,nj->n", gradient, calibrated.remaining, gradient), 0)
         + floor**2
     )
+    # With groups, the sandwich sees uneven noise for itself.
+    uneven = 1.0
+    if problem.groups is None:
+        uneven = measurement.unevenness(sources, gradient, pilot.jacobian, floor)
     removed = float(np.mean(np.einsum("ni,ij,nj->n", gradient, calibrated.removed, gradient)))
     return replace(
         problem,
         known_variance=known,
         response_variance=sum(float(np.mean(s.slope[:, -1] ** 2)) for s in sources),
         # Fuller's variance for the corrected slope, over that of the plain regression.
-        inflation=1 + 2 * removed / max(pilot.scatter**2, float(np.mean(known))),
+        inflation=uneven * (1 + 2 * removed / max(pilot.scatter**2, float(np.mean(known)))),
     )

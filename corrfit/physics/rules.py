@@ -207,6 +207,12 @@ define("LMTD", lambda T_in, T_out, T_sat: _log_mean(T_in - T_sat, T_out - T_sat)
 define("T_water", lambda T_in, T_out: (T_in + T_out) / 2)
 rearrange("T_water", lambda T_in: T_in)
 define("m_water", lambda V, A_flow, rho_water: V * A_flow * rho_water)
+define(
+    "Q",
+    lambda m_water, cp_water, T_in, T_out, m_vapour, h_fg: (
+        (m_water * cp_water * (T_in - T_out) + m_vapour * h_fg) / 2
+    ),
+)
 define("Q", lambda m_water, cp_water, T_in, T_out: m_water * cp_water * (T_in - T_out))
 define("U", lambda q, LMTD: q / LMTD)
 rearrange("U", lambda h, h_water, t_wall, k_wall: 1 / (1 / h + 1 / h_water + t_wall / k_wall))
