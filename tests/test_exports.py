@@ -70,6 +70,15 @@ def test_labels_stay_text_in_a_workbook_and_in_csv(rigs, tmp_path, command):
     (tmp_path / "rows.csv").write_text("rig,h_liq,X_tt,@note,shift\n=1+1,100,0.2,-cmd,-5\n")
     header, row = command("predict", tmp_path / "rigs.nc", tmp_path / "rows.csv").out.splitlines()
     assert header.startswith("rig,h_liq,X_tt,'@note") and row.startswith("'=1+1,100,0.2,'-cmd,-5,")
+    command("predict", tmp_path / "rigs.nc", tmp_path / "rows.csv", "--out", tmp_path / "rows.xlsx")
+    label = openpyxl.load_workbook(tmp_path / "rows.xlsx").active["A2"]
+    assert (label.value, label.data_type) == ("=1+1", "s")
+
+
+def test_the_python_module_refuses_an_unfitted_label(rigs, tmp_path):
+    rigs.export("python", tmp_path / "fitted.py")
+    with pytest.raises(ValueError, match="was fitted for"):
+        runpy.run_path(str(tmp_path / "fitted.py"))["predict"](100, 0.2, "another rig")
 
 
 def test_the_printed_equation_is_rounded_to_within_a_thousandth(hydrogen, tmp_path):

@@ -150,6 +150,29 @@ def test_a_known_quantity_that_is_missing_is_not_a_coefficient():
         coefficients("Nu = C * Re**m * Pr**0.4", {"Nu": [1], "Re": [2]})
 
 
+@pytest.mark.parametrize("equation", ["h = C * q**0.7", "h = C * (x / D)**n", "h = C * flux**0.7"])
+def test_missing_data_under_a_power_is_not_a_coefficient(equation):
+    with pytest.raises(InputError, match="no (such )?column"):
+        coefficients(equation, {"h": [1], "D": [0.1]})
+
+
+@pytest.mark.parametrize(
+    ("factor", "message"),
+    [
+        ("(mu / mu_x)**0.14", "looks like data"),
+        ("(1 + (D / L)**0.7)", "looks like data"),
+        ("Pr**D", "as an exponent"),
+    ],
+)
+def test_data_and_coefficients_are_not_swapped(factor, message):
+    with pytest.raises(InputError, match=message):
+        coefficients(f"Nu = C * Re**m * {factor}")
+
+
+def test_common_coefficient_letters_are_not_taken_for_quantities():
+    assert coefficients("1/U = R + A * V**-0.8", "nakaoka-evaporator") == ["R", "A"]
+
+
 def test_x_may_be_anything_in_a_typed_equation():
     assert coefficients("y = a * x**b", {"x [mm]": [77.6], "y": [3]}) == ["a", "b"]
 

@@ -93,6 +93,13 @@ def test_coefficients_of_very_different_sizes():
     np.testing.assert_allclose(fit.summary()["median"][:2], [1e4, 1e-6], rtol=0.02)
 
 
+def test_automatic_priors_leave_a_steep_power_law_alone():
+    t, y = 273.15 + np.array([5, 7, 9, 12, 15, 18]), 1e3 * np.array([12, 35, 70, 175, 330, 590])
+    regression = stats.linregress(np.log(t), np.log(y))
+    fitted = corrfit.fit("y = C * t**n", {"t": t, "y": y}).summary().loc["n"]
+    assert fitted["median"] == pytest.approx(regression.slope, abs=0.3 * regression.stderr)
+
+
 def test_an_exact_table_is_fitted_exactly():
     Re = np.geomspace(4e3, 1e5, 12)
     fit = corrfit.fit("blasius", {"Re": Re, "f": 0.2 * Re**-0.2})

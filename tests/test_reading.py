@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import corrfit
 from corrfit import InputError
 from corrfit.datasets import cells
+from corrfit.datasets.headers import recognise
 from corrfit.datasets.opening import open_table
+from corrfit.physics.quantities import QUANTITIES
 
 CLEAN = "run,T_w [°C],q [kW/m²],Re\nA,20.5,1.25,1610000\nA,-3.5,12.5,1200\nB,100,0.5,23000\n"
 EXPECTED = {"T_w": [293.65, 269.65, 373.15], "q": [1250, 12500, 500], "Re": [1.61e6, 1200, 23000]}
@@ -40,6 +42,9 @@ VARIANTS = {
     "fortran in spaces": SPACES.replace("1610000", "0.161E 07").encode(),
     "unicode minus": CLEAN.replace("-3", "\u22123").encode(),
     "title and notes": f"Rig 3, March\nBore,8.62\n\n{CLEAN}\nTaken on 3 days, in May\n".encode(),
+    "statistics": f"{CLEAN}Avg,39,4,5\nMax,100,12,9\nSt. Dev.,54,6,7\n".encode(),
+    "a mean between runs": CLEAN.replace("B,", "Mean of A,8,7,8\nB,").encode(),
+    "T_wall": CLEAN.replace("T_w ", "T wall ").encode(),
     "totals": f"{CLEAN}Mean,39,4.75,544733\n".encode(),
     "blank rows and columns": "".join(f",{line},,\n,,,\n" for line in CLEAN.splitlines()).encode(),
     "units row": ("run,T_w,q,Re\n,°C,kW/m2,-\n" + CLEAN.split("\n", 1)[1]).encode(),
@@ -157,6 +162,11 @@ def test_names_that_differ_by_case_are_never_guessed(wanted, given):
 )
 def test_common_names_are_recognised(header, name):
     assert derive(name, {header: [0.5]}) == [0.5]
+
+
+def test_every_listed_spelling_leads_to_its_own_quantity():
+    listed = [(s, q.name) for q in QUANTITIES.values() for s in (q.name, *q.spellings)]
+    assert [(s, name) for s, name in listed if recognise(s, None) != name] == []
 
 
 def test_two_columns_for_one_quantity_must_be_settled():

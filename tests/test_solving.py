@@ -137,7 +137,7 @@ def test_what_cannot_be_solved_says_why(hydrogen, rows):
 def test_rating_closes_the_energy_balance_and_finds_the_measured_duty(wilson):
     table = corrfit.datasets.load("nakaoka-evaporator").query("day == '1984-01-27'").iloc[::10]
     cp = PropsSI("C", "T", table.T_in.to_numpy(), "Q", 0, "Water")
-    table = table.assign(m_water=table.q * table.A / (cp * (table.T_in - table.T_out)))
+    table = table.assign(m_water=table.q * table.area / (cp * (table.T_in - table.T_out)))
     rated = wilson.rate(table.drop(columns=["q", "U", "T_out", "h", "dT_sat"]))
     capacity = table.m_water * cp
     np.testing.assert_allclose(
@@ -145,9 +145,9 @@ def test_rating_closes_the_energy_balance_and_finds_the_measured_duty(wilson):
     )
     np.testing.assert_allclose(
         rated.T_out_median - table.T_sat,
-        (table.T_in - table.T_sat) * np.exp(-rated.U_median * table.A / capacity),
+        (table.T_in - table.T_sat) * np.exp(-rated.U_median * table.area / capacity),
         rtol=1e-4,
     )
-    assert (table.q * table.A).between(rated.Q_lower, rated.Q_upper).all()
+    assert (table.q * table.area).between(rated.Q_lower, rated.Q_upper).all()
     assert table.T_out.between(rated.T_out_lower, rated.T_out_upper).all()
     assert wilson.rate(table).U_median.equals(rated.U_median)

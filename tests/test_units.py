@@ -46,6 +46,14 @@ FOOT, POUND, BTU, PSI = 0.3048, 0.45359237, 1055.05585262, 6894.757293168
         ("x", "%", 40, 0.4),
         ("flow_hot", "L/hr", 3600, 1e-3),
         ("DeltaT_own", "°C", 5, 5),
+        ("Excess_temp", "F", 9, 5),
+        ("own", "delta_degF", 9, 5),
+        ("Q", "tons", 1, 12000 * BTU / 3600),
+        ("Q", "MBH", 1, 1000 * BTU / 3600),
+        ("t_wall", "mil", 1, 25.4e-6),
+        ("dp", "in. w.c.", 1, 25.4 * 9.80665),
+        ("dp", "mmH2O", 1, 9.80665),
+        ("flow_hot", "LPM", 60, 1e-3),
         ("T_own", "°C", 5, 278.15),
         ("gauge_own", "barg", 1, 201325),
     ],
@@ -61,6 +69,16 @@ def test_engineers_spellings(name, unit, value, si):
 def test_a_wrong_unit_is_an_error(unit, message):
     with pytest.raises(InputError, match=message):
         derive("h", {f"h [{unit}]": [1]})
+
+
+def test_an_own_column_in_celsius_is_never_offset_unannounced():
+    assert "delta_degC" in warned(corrfit.check("y = a * w", {"y": [1], "w [°C]": [5]}), "units")
+    assert derive("w", {"dT (F)": [9]}, map={"w": "dT (F)"}) == pytest.approx([5])
+
+
+def test_a_failed_property_comes_with_the_suspected_unit():
+    with pytest.raises(InputError, match=r"--map 'T_sat=Tsat \[degC\]'"):
+        derive("rho_l", {"fluid": "R134a", "Tsat": 25})
 
 
 def test_set_takes_a_unit():

@@ -36,6 +36,18 @@ def test_clustering_suggests_a_column_or_row_order():
     assert not warned(corrfit.fit(LM, simulate(LM, 0, run_effects=False)), "clustered")
 
 
+def test_a_slipped_decimal_point_is_named():
+    table = simulate(LM, 0)
+    table.loc[17, "h"] *= 10
+    assert "Rows 17 lie" in warned(corrfit.fit(LM, table, group="run"), "outlier")
+
+
+def test_a_single_phase_wall_above_the_boiling_point():
+    rows = {"fluid": "water", "V": 1, "q": [9e4, 9e5], "T_b": 310, "P": 101325, "D": 0.0127}
+    flags = corrfit.load("colburn-bulk@dittus-boelter").predict(rows, solve_for="T_w")["flags"]
+    assert flags[0] == "" and flags[1].startswith("boiling: the wall is above T_sat = 373.12 K")
+
+
 def test_a_circular_form_is_not_announced_as_a_one_percent_correlation(circular, explicit):
     assert circular.error.median_ape < 0.015 < 1 < circular.design_error.errors.median_ape
     assert "restating a definition" in warned(circular, "circular")

@@ -7,19 +7,19 @@ import typer
 import corrfit
 from corrfit.cli import options as o
 from corrfit.cli import output
-from corrfit.files import check_folder, make_folder, write_text
+from corrfit.files import check_folder, make_folder
 
 
 def _write(comparison: Any, folder: Path) -> None:
     from corrfit.reporting import plots
-    from corrfit.reporting.csv_text import to_csv
+    from corrfit.reporting.sheets import write_table
 
     make_folder(folder)
     comparison.save(folder / "comparison.nc")
     comparison.stack.save(folder / "stack.nc")
     comparison.best.save(folder / "best.nc")
     marks = {"flags": "synthetic"} if comparison.is_synthetic else {}
-    write_text(folder / "ranking.csv", to_csv(comparison.ranking.assign(**marks)))
+    write_table(comparison.ranking.assign(**marks), folder / "ranking.csv")
     for kind, draw in plots.kinds(comparison).items():
         plots.save(draw(comparison), folder / f"{kind}.png")
     comparison.report(folder / "report.html")

@@ -9,7 +9,6 @@ import corrfit
 from corrfit.cli import options as o
 from corrfit.cli import output
 from corrfit.errors import InputError
-from corrfit.files import write_text
 
 
 def command(
@@ -22,7 +21,7 @@ def command(
     as_json: o.Json = False,
 ) -> None:
     """List the bundled tables, or describe one."""
-    from corrfit.reporting.csv_text import to_csv
+    from corrfit.reporting.sheets import write_table
 
     if name is None:
         if export:
@@ -38,7 +37,7 @@ def command(
     about, frame = corrfit.datasets.describe(name), corrfit.datasets.load(name, excluded=True)
     counts = frame["status"].value_counts().to_dict()
     if export:
-        write_text(export, to_csv(frame))
+        write_table(frame, export)
         output.say(f"Wrote {len(frame)} rows to {export}: {about.title}.")
     if as_json:
         output.print_json(

@@ -40,7 +40,8 @@ SolveFor = Annotated[
     str | None, Option(metavar="NAME", help="Solve with q = h dT for T_w, dT_sat, dT or q.")
 ]
 CsvOut = Annotated[
-    Path | None, Option(metavar="FILE.csv", help="Write here, not to standard output.")
+    Path | None,
+    Option(metavar="FILE.csv", help="Write here (CSV, or .xlsx), not to standard output."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 

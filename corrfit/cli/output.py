@@ -10,7 +10,6 @@ from typing import Any
 
 import corrfit
 from corrfit.errors import InputError, Notice
-from corrfit.files import write_text
 
 NOT_CONVERGED = 3
 
@@ -50,13 +49,13 @@ def show(result: Any, as_json: bool) -> None:
 
 def show_rows(frame: Any, out: Path | None, as_json: bool) -> None:
     """A table of predictions, as CSV or JSON."""
-    from corrfit.reporting.csv_text import to_csv
+    from corrfit.reporting.sheets import to_csv, write_table
 
     about = frame.attrs
     for note in about["notes"]:
         say(note)
     if out:
-        write_text(out, to_csv(frame))
+        write_table(frame, out)
         say(f"Wrote {len(frame):,} rows to {out}.")
     if as_json:
         header = {key: about[key] for key in ("quantity", "level", "units")}

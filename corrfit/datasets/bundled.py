@@ -61,5 +61,6 @@ def load(name: str, excluded: bool = False) -> pd.DataFrame:
         "group": about.group,
         "units": about.units,
         "citation": about.citation,
+        "synthetic": bool((frame["status"] == "synthetic").any()),
     }
     return frame

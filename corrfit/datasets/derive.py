@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from corrfit.datasets.plausibility import suspect_units
 from corrfit.datasets.table import Table
-from corrfit.errors import InputError, MissingColumn, listing
+from corrfit.errors import BadRows, InputError, MissingColumn, listing
 from corrfit.physics import provenance
 from corrfit.physics.cautions import fluid_cautions
 from corrfit.physics.fluids import PropertyGaps, canonical_name
@@ -80,7 +81,13 @@ class Quantities:
             with np.errstate(all="ignore"):
                 values = np.broadcast_to(rule.compute(*arguments), len(self.table))
         except PropertyGaps as gaps:
-            raise self.table.bad_rows(f"{name} from {listing(rule.inputs)}", gaps.causes) from None
+            error = self.table.bad_rows(f"{name} from {listing(rule.inputs)}", gaps.causes)
+            hints = [notice.message for notice in suspect_units(self.table, self.values)]
+            raise BadRows("\n".join([str(error), *hints]), error.causes) from None
+        if rule.assumes:
+            self.table.note(
+                f"{name} is derived from {listing(rule.inputs)}, assuming {rule.assumes}."
+            )
         if values.dtype.kind in "UO":
             return values.astype(object)
         # Zero and infinity are proper limits (X_tt at x = 0); the equation decides on those.

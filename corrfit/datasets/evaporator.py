@@ -9,7 +9,7 @@ NAME = "nakaoka-evaporator"
 _ZERO_CELSIUS = 273.15
 # The paper never states its equivalent diameter: this one is recovered from Y = h*D/k_L.
 _DIAMETER = 0.0045
-_PLATES = {"t_wall": 0.001, "k_wall": 14.8, "A": 21.95}
+_PLATES = {"t_wall": 0.001, "k_wall": 14.8, "area": 21.95}
 
 # What one printed unit of a column is worth. The two fluids' tables use different powers of ten.
 _SCALES = {

@@ -13,6 +13,10 @@ CASE_MATTERS = {"p", "x", "q", "y", "r", "a", "m", "f", "z"}
 # ...and for these only a unit of the right dimension settles it (H and h, g and G, nu and Nu).
 CASE_NEEDS_UNIT = {"h", "g", "u", "v", "nu"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|(?<!\bu)\((.*)\))")
+_DIFFERENCE = re.compile(
+    r"^(?:(?i:delta)|Δ|u\(|d_?[TP]|D[TP]|dp|dt)|\bT\w* ?[-−] ?T"
+    r"|(?i:diff|superheat|subcool|rise|drop|approach|lmtd|excess|glide)"
+)
 _UNCERTAINTY = re.compile(r"[uU]\s*\((\w[\w /]*)\)\s*(?:\[(.*)\]|\((.*)\))?")
 
 
@@ -26,15 +30,12 @@ def _by_spelling() -> dict[str, str]:
     return spellings | {_spelling(name): name for name in QUANTITIES}
 
 
-def converter(name: str, unit: str) -> units.Conversion:
+def converter(name: str, unit: str, header: str = "") -> units.Conversion:
     """The conversion to SI for the column `name`, known or not."""
     known = QUANTITIES.get(name)
     if known:
         return units.conversion(unit, known.unit, known.domain == "d")
-    is_difference = re.match(r"(?i:delta|Δ|u\()|d_?[TP]|D[TP]|dp|dt", name) or re.search(
-        r"(?i)diff|superheat|subcool|rise|drop|approach|lmtd", name
-    )
-    return units.conversion(unit, None, bool(is_difference))
+    return units.conversion(unit, None, any(_DIFFERENCE.search(text) for text in (name, header)))
 
 
 def fits(name: str, unit: str) -> bool:
@@ -47,8 +48,12 @@ def fits(name: str, unit: str) -> bool:
 
 def recognise(stem: str, unit: str | None) -> str | None:
     """The known quantity that `stem` spells, if that is beyond doubt."""
+    if _spelling(stem) == "twall":  # The wall's temperature, or its thickness.
+        return "t_wall" if (fits("t_wall", unit) if unit else stem == "t_wall") else "T_w"
     if stem in QUANTITIES:
         return stem
+    if stem == "A" and unit and fits("area", unit):
+        return "area"
     key = _spelling(stem)
     if key in CASE_MATTERS or (key == "pr" and "_" in stem):
         return None

@@ -13,9 +13,12 @@ from corrfit.physics import units
 
 SAMPLED_ROWS = 500
 _SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sums?|mean|average|avg|median|min|max|std ?(dev)?|stdev|count)\W*",
+    r"(grand |sub)?(totals?|mean|average|avg)( (of|for) .*)?\W*"
+    r"|(sums?|median|s\.?d|std?\.? ?dev|std|standard deviation|variance)\W*",
     re.IGNORECASE,
 )
+# These could also name a series, so they count only below the table.
+_CLOSING = re.compile(r"(min|max|minimum|maximum|count|range)\W*", re.IGNORECASE)
 
 
 @dataclass
@@ -86,8 +89,8 @@ def _find_header(rows: list[Row], numeric: frozenset[int], source: str) -> int:
     return header
 
 
-def _is_summary(cells: list[Any]) -> bool:
-    return bool(_SUMMARY.fullmatch(_text(cells[_filled(cells)[0]])))
+def _starts_with(label: re.Pattern[str], cells: list[Any]) -> bool:
+    return bool(label.fullmatch(next(_text(cell) for cell in cells if _text(cell))))
 
 
 def _without_footer(rows: list[Row], numeric: frozenset[int], spaced: bool) -> list[Row]:
@@ -101,7 +104,7 @@ def _without_footer(rows: list[Row], numeric: frozenset[int], spaced: bool) -> l
         # A label that other rows share, such as a series called "max", marks data.
         first = _filled(cells)[0]
         repeated = others[first : first + 1] == [cells[first]]
-        if repeated or not (lone or (wordy and (apart or prose)) or _is_summary(cells)):
+        if repeated or not (lone or (wordy and (apart or prose)) or _starts_with(_CLOSING, cells)):
             break
         end -= 1
     return rows[:end]
@@ -133,6 +136,7 @@ def find_table(grid: Grid) -> Layout:
     if _is_units_row(body[0][1], numeric):
         headers = _with_units(headers, body.pop(0), grid)
     kept = [row for row in body if row[1] != names and not _is_comment(row[1])]
+    kept = [row for row in kept if not _starts_with(_SUMMARY, row[1])] or kept
     kept = _without_footer(kept, numeric, grid.delimiter == " ")
     _check_widths(headers, kept, grid)
     numbers = {number for number, _ in kept}
@@ -151,7 +155,7 @@ def _with_units(headers: list[str], row: Row, grid: Grid) -> list[str]:
     titled = list(headers)
     for place, (name, unit) in enumerate(zip(headers, map(_bare_unit, cells), strict=False)):
         own = split_header(name)[1] if name.endswith(("]", ")")) else None
-        if own and unit.lower() not in {*units.NO_UNIT, own.lower()}:
+        if own and unit.lower() not in units.NO_UNIT and split_header(f"_ [{unit}]")[1] != own:
             raise InputError(
                 f"{grid.source}, row {number}: '{name}' has a second unit, '{unit}'. Keep one."
             )

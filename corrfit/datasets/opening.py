@@ -48,6 +48,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     try:
+        data = dict(data.items())
         scalars = all(np.ndim(value) == 0 for value in data.values())
         return pd.DataFrame([data] if scalars else dict(data))
     except (AttributeError, ValueError) as error:
@@ -96,7 +97,14 @@ def _from_frame(frame: pd.DataFrame) -> Table:
         if name in columns and name in QUANTITIES and columns[name].unit is None:
             columns[name] = replace(columns[name], unit=unit)
     group = frame.attrs.get("group")
-    return Table(source, columns, frame.index.to_numpy(), group if group in columns else None)
+    table = Table(source, columns, frame.index.to_numpy(), group if group in columns else None)
+    if frame.attrs.get("synthetic"):  # It stays so even if its status column is dropped.
+        _mark_synthetic(table)
+    return table
+
+
+def _mark_synthetic(table: Table) -> None:
+    table.warn(Notice("synthetic", f"{table.source} is synthetic: generated, not measured."))
 
 
 def _named_columns(titles: Sequence[str], cells: Sequence[np.ndarray]) -> dict[str, Column]:
@@ -177,7 +185,7 @@ def _with_status_applied(table: Table) -> Table:
     if not set(status) <= set(bundled.STATUSES):
         return table
     if "synthetic" in status:
-        table.warn(Notice("synthetic", f"{table.source} is synthetic: generated, not measured."))
+        _mark_synthetic(table)
     if "computed" in status:
         table.note(f"{table.source} is computed, so scatter about a form is approximation error.")
     excluded = status == "excluded"

@@ -1,8 +1,10 @@
 """Suspicions about columns that state no unit and make little sense in SI."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from corrfit.datasets.derive import Quantities
+from corrfit.datasets.table import Table
 from corrfit.errors import Notice
 from corrfit.physics.quantities import QUANTITIES
 
@@ -37,14 +39,14 @@ _PLAUSIBLE = {
 }
 
 
-def suspect_units(quantities: Quantities) -> list[Notice]:
-    """Look at the columns that `quantities` has read so far."""
-    table, notices = quantities.table, []
+def suspect_units(table: Table, read: Mapping[str, np.ndarray]) -> list[Notice]:
+    """Look at the columns that have been `read` so far."""
+    notices = []
     fluids = set(table.labels("fluid")) if "fluid" in table else set()
     cryogenic = any(
         str(f).casefold().removeprefix("para").removeprefix("ortho") in CRYOGENS for f in fluids
     )
-    for name, values in quantities.values.items():
+    for name, values in read.items():
         column = table.columns.get(name)
         if column is None or column.unit or column.foreign or name not in QUANTITIES:
             continue

@@ -114,6 +114,9 @@ class Table:
             more = [self.rows[at] for at in list(causes)[LISTED_ROWS:]]
             lines[LISTED_ROWS:] = [f"  and rows {listing(more, 100)}"]
         cure = "Correct these rows, or leave them out with --skip-bad-rows."
+        if len(causes) == len(self) > 1:
+            lines[3:] = ["  and every other row."] * (len(self) > 3)
+            cure = "Check the column and its unit; --map 'NAME=HEADER [UNIT]' states both."
         return kind("\n".join([f"{place}:", *lines, cure]), causes)
 
     def _column(self, name: str) -> Column:
@@ -130,17 +133,18 @@ class Table:
         if column.unit is None:
             return units.Conversion(unit="" if column.foreign else unit_of(name))
         try:
-            return headers.converter("" if column.foreign else name, column.unit)
+            return headers.converter("" if column.foreign else name, column.unit, column.header)
         except InputError as error:
+            stem = headers.split_header(column.header)[0]
             raise InputError(
                 f"{self.source}, column '{column.header}', read as {name}: {error}. Correct the "
-                f"header, or state the unit with --map '{name}={column.header} [UNIT]'."
+                f"header, or state the unit with --map '{name}={stem} [UNIT]'."
             ) from None
 
     def _decimal_mark(self, column: Column) -> str:
         if self.decimal:
             return self.decimal
-        proven, doubtful = decimal_evidence(set(column.cells.tolist()))
+        proven, doubtful = decimal_evidence(dict.fromkeys(column.cells.tolist()))
         if not proven and doubtful:
             cells = (cell for c in self.columns.values() for cell in c.cells[:500])
             proven = decimal_evidence(cells)[0]
@@ -192,6 +196,12 @@ class Table:
         }
         if causes and not allow_blank:
             raise self.bad_rows(name, causes, UnreadableCells)
+        if to_si.offset and not (to_si.gauge or allow_blank or name in QUANTITIES):
+            message = (
+                f"'{self.columns[name].header}' was read as a temperature, in kelvin. If it is a "
+                "difference, give its unit as delta_degC or delta_degF."
+            )
+            self.warn(Notice("units", message))
         if to_si.gauge:
             message = f"'{self.columns[name].header}' is gauge pressure; 101,325 Pa was added."
             self.warn(Notice("units", message))

@@ -87,11 +87,11 @@ def rating_balance(form: Form) -> Balance:
 
     def trial(given: Arrays, U: Array) -> Arrays:
         capacity, inlet_gap = given["m_water"] * given["cp_water"], given["T_in"] - given["T_sat"]
-        duty = -capacity * inlet_gap * np.expm1(-U * given["A"] / capacity)
-        q = duty / given["A"]
+        duty = -capacity * inlet_gap * np.expm1(-U * given["area"] / capacity)
+        q = duty / given["area"]
         return {"U": U, "Q": duty, "q": q, "LMTD": q / U, "T_out": given["T_in"] - duty / capacity}
 
-    given = ("T_in", "T_sat", "A", "m_water", "cp_water")
+    given = ("T_in", "T_sat", "area", "m_water", "cp_water")
     return Balance(
         "U", "U", (1.0, 1e6), given, _WALL | {"U", "UA", "Q", "q", "T_out"}, trial, rising=True
     )

@@ -77,17 +77,21 @@ def from_estimate(problem: Problem, free: Array) -> dict[str, Prior]:
         at = slot.start
         estimate = float(
             prior.support.constrain(
-                np.clip(free[at], -200, 200) if prior.kind == "LogNormal" else free[at]
+                np.clip(free[at], -690, 690) if prior.kind == "LogNormal" else free[at]
             )
         )
         # The change that would move the curve by its own size.
         natural = problem.typical_size / leverage[at] if leverage[at] > 1e-50 else 1.0
         if prior.kind == "LogNormal" or (name in multipliers and estimate > 0):
-            chosen[name] = log_normal(_rounded(estimate), 10.0)
+            # With a steep exponent, ln C is uncertain by many units though the curve is not.
+            log_error = errors[at] / (1.0 if prior.kind == "LogNormal" else estimate)
+            chosen[name] = log_normal(
+                _rounded(estimate), _rounded(10 * max(log_error, 1) if log_error < 50 else 10)
+            )
         elif name in rates and estimate > 3 * errors[at]:
             # Past some rate the curve stops changing, and a flat prior would pile up there.
             chosen[name] = log_normal(_rounded(estimate), 1.5)
-        elif name in exponents and 0.01 < natural < 100:
+        elif name in exponents and 0.01 < natural < 1000:
             identified = errors[at] < max(abs(estimate), 1.0)
             chosen[name] = Prior(
                 "Normal", (0.0, max(5.0, _rounded(5 * abs(estimate) * identified)))

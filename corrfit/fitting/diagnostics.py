@@ -23,6 +23,8 @@ FEW_ROWS = 5
 BARELY_NARROWED = 0.5
 # ArviZ's own threshold and powers.
 SENSITIVE, POWERS = 0.05, (0.99, 1.01)
+# In robust standard deviations.
+OUTLYING = 7.0
 SIGNIFICANT = 1e-3
 
 
@@ -102,6 +104,21 @@ def clustering(table: Table, residuals: Array, used: set[str]) -> Iterator[Notic
             f"Neighbouring rows have similar residuals (correlation {lag:.2f}), {consequence} If "
             "they come in runs, add a column that names each run and refit with --group. If they "
             "are sorted by an input, the form may be missing a trend.",
+        )
+
+
+def outliers(table: Table, problem: Problem, standardised: Array) -> Iterator[Notice]:
+    distances = abs(standardised - np.median(standardised))
+    far = distances > OUTLYING * 1.4826 * np.median(distances)
+    if (
+        problem.curve.errors != "student"
+        and len(far) >= 15
+        and 0 < far.sum() <= max(1, 0.02 * len(far))
+    ):
+        yield Notice(
+            "outlier",
+            f"Rows {listing(table.rows[far])} lie far outside the scatter of the rest, and pull "
+            "on the whole fit. Check them for slips; if they are real, consider --errors student.",
         )
 
 

@@ -19,12 +19,15 @@ from corrfit.physics.provenance import ancestors
 # A row's position and what is unusual about it.
 Finding = tuple[int, str]
 ROUNDING = 1e-6
+# How far from a quantity that never varied still counts as the same setting.
+SAME_SETTING = 0.01
 # In standard deviations of the fitted inputs, after taking out their correlation.
 NEAR = 1.5
 
 
 def outside(name: str, values: Array, low: float, high: float, whose: str) -> Iterator[Finding]:
-    beyond = (values < low - ROUNDING * abs(low)) | (values > high + ROUNDING * abs(high))
+    slack = SAME_SETTING if low == high else ROUNDING
+    beyond = (values < low - slack * abs(low)) | (values > high + slack * abs(high))
     for at in np.flatnonzero(beyond):
         yield int(at), f"{name} = {values[at]:.4g} is outside the {whose} {low:.4g} to {high:.4g}"
 

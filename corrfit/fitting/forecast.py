@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrfit.datasets.derive import Quantities, Shifted
+from corrfit.datasets.derive import Quantities, Shifted, apply_leniently
 from corrfit.datasets.table import Table
 from corrfit.fitting import measurement
 from corrfit.fitting.balances import Balance
@@ -14,6 +14,7 @@ from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.solving import Trials
 from corrfit.models.typed import with_foreign_columns
 from corrfit.physics.provenance import depends_on
+from corrfit.physics.rules import RULES
 
 
 @dataclass(frozen=True)
@@ -207,6 +208,25 @@ class Forecast:
             sd = self.nudges[reference][1].get(reference) - trials.given[reference]
             shift = sd[rows, None] * self.posterior.normals(reference)
         return draws.map(lambda roots: trials.reported(rows, roots, name) + shift)
+
+    def boiling_walls(self, rows: slice, draws: Draws) -> list[tuple[int, str]]:
+        """Rows of a single-phase form whose wall may pass the liquid's boiling point."""
+        known = self.quantities.values
+        if not (
+            self.balance and self.balance.variable == "dT" and {"fluid", "P", "T_b"} <= set(known)
+        ):
+            return []
+        T_sat = apply_leniently(RULES["T_sat"][0], (known["fluid"][rows], known["P"][rows]))
+        margin = T_sat - known["T_b"][rows]
+        shares = np.mean(draws.new_high > margin[:, None], axis=1) * (margin > 0)
+        return [
+            (
+                int(at),
+                f"the wall is above T_sat = {T_sat[at]:.5g} K in {shares[at]:.0%} of draws, where "
+                "a single-phase form fails",
+            )
+            for at in np.flatnonzero(shares >= 0.025)
+        ]
 
     def values_at(self, rows: slice, draws: Draws) -> Arrays:
         """Every quantity that is known for these rows, at the median root if one was sought."""

@@ -16,6 +16,8 @@ def load(source: PathLike) -> Any:
     `name@set` gives a `Published`, or a `Fit` where one ships with corrfit under that name.
     """
     text = os.fspath(source)
+    if os.path.isfile(inside := os.path.join(text, "comparison.nc")):  # From `compare --out`.
+        text = inside
     path = Path(text) if os.path.isfile(text) else shelf.shipped_fits().get(text)
     is_form = (
         "@" in Path(text).name

@@ -114,7 +114,9 @@ class Predictor:
         forecasts, kept = on_usable_rows(table, build, reading.get("skip_bad_rows", False))
         members = [member for member, _ in shares]
         for member, forecast in zip(members, forecasts, strict=True):
-            for notice in suspect_units(forecast.quantities) + member.cautions(forecast):
+            for notice in suspect_units(table, forecast.quantities.values) + member.cautions(
+                forecast
+            ):
                 table.warn(notice)
         for notice in self.warnings:
             if notice.code in _LASTING or (notice.code == "circular" and not solve_for):
@@ -146,9 +148,13 @@ class Predictor:
                     rows, draws
                 )
                 for at, finding in member.findings(forecast, rows, values):
-                    findings[rows.start + at].append(finding)
+                    findings[rows.start + at].append(f"extrapolated: {finding}")
+                for at, finding in (
+                    forecast.boiling_walls(rows, draws) if member is job.members[0] else ()
+                ):
+                    findings[rows.start + at].append(f"boiling: {finding}")
             for at, found in findings.items():
-                job.flags[at] += [f"extrapolated: {finding}" for finding in dict.fromkeys(found)]
+                job.flags[at] += dict.fromkeys(found)
             yield (
                 rows,
                 [
@@ -191,6 +197,16 @@ class Predictor:
             raise InputError("To rate an exchanger, use `rate`.")
         job = self._job(data, solve_for, reading, seed)
         threshold = bands.parse_limit(limit, job.name, job.unit)
+        if job.name == "T_w" and threshold is not None and (balance := job.forecasts[0].balance):
+            coldest = job.forecasts[0].quantities[balance.given[-1]].min()
+            if threshold < coldest:
+                job.table.warn(
+                    Notice(
+                        "units",
+                        f"The limit of {threshold:g} K is below the fluid's own temperature. If "
+                        f"it is in °C, write '{threshold:g} degC'.",
+                    )
+                )
         parts = [
             bands.summarise(draws, level, threshold, not_exceeded)
             for _, (draws,) in self._blocks(job, [None])
@@ -205,7 +221,7 @@ class Predictor:
     ) -> pd.DataFrame:
         """Rate an evaporator from a fit of U: `U`, duty `Q` and `T_out`, each with its band.
 
-        Each row needs `T_in`, `T_sat`, the area `A`, the form's own inputs, and the water flow as
+        Each row needs `T_in`, `T_sat`, `area`, the form's own inputs, and the water flow as
         `m_water` or as `V` and `A_flow`. The table's own q, U and T_out are never read.
         """
         level = self.level if level is None else level

@@ -101,7 +101,7 @@ def prepare(
 def review(form: Form, rows: Rows) -> None:
     """Warn of what looks wrong in the table, though it can be fitted."""
     rows.quantities.report_cautions()
-    for notice in suspect_units(rows.quantities) + suspect_scale(
+    for notice in suspect_units(rows.table, rows.quantities.values) + suspect_scale(
         form, rows.quantities, rows.response
     ):
         rows.table.warn(notice)
@@ -135,6 +135,7 @@ def fit_problem(
         *diagnostics.few_groups(problem, inference, options.group),
         *diagnostics.unidentified(problem, inference, quantities),
         *diagnostics.prior_sensitivity(problem, inference),
+        *diagnostics.outliers(table, problem, inference.mode.residuals),
     ]
     if options.group is None:
         notices += diagnostics.clustering(

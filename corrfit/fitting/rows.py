@@ -74,6 +74,11 @@ def group_column(table: Table, group: str | None) -> str | None:
     """None takes the table's own group column, and "none" turns grouping off."""
     if group is None:
         return table.group
+    if not isinstance(group, str):
+        raise InputError(
+            f"group takes one column's name, or 'none', not {group!r}. To group by two columns, "
+            "join them into one."
+        )
     return None if group.lower() == "none" else table.require(group, "--group")
 
 

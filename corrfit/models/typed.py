@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -14,10 +15,12 @@ from corrfit.models.form import Form
 from corrfit.models.records import form_from_record, split_equation
 from corrfit.models.rewriting import factors, names_in_exponents, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.physics.units import NO_UNIT
 
 PLACE = "The equation"
 # Letters that people use for anything, so that x [m] in a typed equation is not a quality.
-_GENERIC = set("xXYHRfQVUAMz")
+_GENERIC = set("xXYHRfQVUMz")
+_PHYSICAL = re.compile(r"[gL]|(mu|rho|nu|cp|T|Pr|Re|D)_[A-Za-z]\w*")
 _INVERSES = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 
 
@@ -69,16 +72,22 @@ class _Reader:
         self.table, self.quantities = table, Quantities(table)
         self.left, self.right = left, right
         self.exponents = names_in_exponents(right)
+        # a**2 may well be a coefficient squared, but flux**0.7 or a**m is not.
         self.bases = {
-            p.left.id for p in powers(right) if isinstance(p.left, ast.Name) and ex.names(p.right)
+            p.left.id
+            for p in powers(right)
+            if isinstance(p.left, ast.Name) and (ex.names(p.right) or len(p.left.id) > 2)
         }
+        self.under_powers = {name for p in powers(right) for name in ex.names(p.left)}
 
     def quantity(self, name: str) -> str | None:
         """The column or derivable quantity that `name` stands for."""
         own_letter = len(name) == 1 and name in self.exponents
-        if name in self.table or (not own_letter and self.table.find(name) and name != "k"):
+        if name in self.table or (not own_letter and self.table.find(name)):
             return self.table.find(name)
         if own_letter or (name == "k" and not self._k_is_conductivity()):
+            return None
+        if name in ("R", "M") and name not in self.under_powers:  # As in 1/U = R + ...
             return None
         bare = [f"{name}_b", f"{name}_l"] if name in ("k", "mu", "rho", "cp") else []
         spelt = name if len(name) == 1 else headers.recognise(name, None)
@@ -93,10 +102,20 @@ class _Reader:
             for node in ex.walk(side)
         )
 
+    def check_data(self, name: str, quantity: str) -> None:
+        unit = self.table.columns[quantity].unit if quantity in self.table else None
+        is_exponent = any(ast.unparse(p.right).lstrip("-") == name for p in powers(self.right))
+        if is_exponent and (unit or unit_of(quantity)) not in NO_UNIT:
+            raise InputError(
+                f"{PLACE} has '{name}' as an exponent, but in {self.table.source} that is a "
+                "quantity with a unit. Give the coefficient another name."
+            )
+
     def check_coefficient(self, name: str) -> None:
         """Refuse a name that was more likely meant as data."""
         is_base, is_letter = name in self.bases, len(name) == 1
-        if name in QUANTITIES and (is_base or not is_letter) and name not in self.exponents:
+        is_data_like = not is_letter or name in self.under_powers or name in "hqx"
+        if name in QUANTITIES and is_data_like and name not in self.exponents:
             raise self.quantities.missing(name)
         derivable = (n for n in QUANTITIES if len(n) > 3 and self.quantities.has(n))
         for column in [*self.table.columns, *derivable]:
@@ -116,9 +135,15 @@ class _Reader:
                     f"close to '{column}'. Correct it, or, if it is a coefficient, say so with "
                     f"--start {name}=1."
                 )
+        if _PHYSICAL.fullmatch(name) and name not in self.exponents:
+            raise MissingColumn(
+                f"{PLACE} has '{name}', which looks like data but is not a column of "
+                f"{self.table.source}. Give it with --set '{name}=VALUE' or --map, or, if it is a "
+                f"coefficient, say so with --start {name}=1."
+            )
         if is_base:
             raise MissingColumn(
-                f"{PLACE} raises '{name}' to a fitted power, but {self.table.source} has no such "
+                f"{PLACE} raises '{name}' to a power, but {self.table.source} has no such "
                 f"column (it has {listing(self.table.columns, 40)}). If it is a coefficient, say "
                 f"so with --start {name}=1."
             )
@@ -135,6 +160,7 @@ def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
         if name in declared and name not in table:
             continue
         if quantity := reader.quantity(name):
+            reader.check_data(name, quantity)
             meaning[name] = quantity
         elif name in ex.names(left):
             raise reader.quantities.missing(name)

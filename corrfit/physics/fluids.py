@@ -127,7 +127,7 @@ def _check_not_frozen(state: Any, T: float) -> None:
     if state.Tmin() > T:
         raise ValueError(
             f"{T:.5g} K is outside the range of {state.name()}, which starts at "
-            f"{state.Tmin():.5g} K (if the value is in °C, say so in the header)"
+            f"{state.Tmin():.5g} K"
         )
 
 
@@ -141,7 +141,7 @@ def _saturate_at_pressure(state: Any, P: float, quality: int) -> None:
     if lowest * 0.999 > P:
         raise ValueError(
             f"{P:.5g} Pa is outside the range of {state.name()}, whose triple point is at "
-            f"{lowest:.5g} Pa (if the value is in bar or MPa, say so in the header)"
+            f"{lowest:.5g} Pa"
         )
     state.update(coolprop().PQ_INPUTS, P, quality)
 

@@ -7,7 +7,7 @@ from corrfit.physics.rules import RULES, Rule
 
 Route = dict[str, Rule]
 # These can be reduced from rawer readings, but a table's own column counts as measured.
-MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D", "m_water"}
+MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D", "m_water", "m_dot"}
 
 
 def route(

@@ -45,6 +45,7 @@ def _property(short: str, state: str) -> Quantity:
     unit, meaning, symbol = PROPERTIES[short]
     spellings = {
         "b": (short, meaning),
+        "w": (f"{short}_s", f"{short}_wall") if short in ("mu", "Pr") else (),
         "l": (f"{short}_liq", f"liquid {meaning}"),
         "v": (f"{short}_g", f"vapour {meaning}", f"vapor {meaning}"),
     }.get(state, ())

@@ -33,6 +33,8 @@ class Rule:
     inputs: tuple[str, ...]
     compute: Callable[..., Array]
     is_definition: bool
+    # What the user is told when the rule is used.
+    assumes: str = ""
 
     @property
     def uses_coolprop(self) -> bool:
@@ -51,10 +53,15 @@ def _registered(name: str, place: int) -> Rule:
 
 
 def define(
-    name: str, compute: Callable[..., Array], inputs: str = "", *, is_definition: bool = True
+    name: str,
+    compute: Callable[..., Array],
+    inputs: str = "",
+    *,
+    is_definition: bool = True,
+    assumes: str = "",
 ) -> None:
     names = inputs.split() or list(inspect.signature(compute).parameters)
-    RULES[name].append(Rule(name, tuple(names), compute, is_definition))
+    RULES[name].append(Rule(name, tuple(names), compute, is_definition, assumes))
 
 
 rearrange = partial(define, is_definition=False)
@@ -110,7 +117,7 @@ define("rho_ratio", lambda rho_l, rho_v: rho_l / rho_v)
 
 # The wall: thermocouples (Chiyoda et al., eqs. 1 to 3) and the balance q = h dT
 define("q", lambda k_wall, T_1, T_2, l_1: k_wall * (T_1 - T_2) / l_1)
-define("q", lambda Q, A: Q / A)
+define("q", lambda Q, area: Q / area)
 rearrange("q", lambda U, LMTD: U * LMTD)
 rearrange("q", lambda h, dT: h * dT)
 rearrange("q", lambda h, dT_sat: h * dT_sat)
@@ -130,12 +137,16 @@ rearrange("h", lambda U, h_water, t_wall, k_wall: 1 / (1 / U - 1 / h_water - t_w
 
 # Geometry and flow
 define("D", lambda gap, width: 2 * gap * width / (gap + width))
-define("D", lambda gap: 2 * gap)
+define("D", lambda gap: 2 * gap, assumes="wide parallel plates (else give width)")
 define("x_over_D", lambda z, D: z / D)
 define("eD", lambda roughness, D: roughness / D)
 define("G", lambda m_dot, A_flow: m_dot / A_flow)
 define("G", lambda m_dot, gap, width: m_dot / (gap * width))
 define("G", lambda V, rho_b: V * rho_b)
+define(
+    "G", lambda m_dot, D: m_dot / (np.pi / 4 * D**2), assumes="one round tube (else give A_flow)"
+)
+define("m_dot", lambda volume_flow, rho_b: volume_flow * rho_b)
 rearrange("V", lambda G, rho_b: G / rho_b)
 define("f", lambda head_loss, V, length, D_water: 2 * GRAVITY * head_loss * D_water / length / V**2)
 define("f", lambda head_loss, V, length, D: 2 * GRAVITY * head_loss * D / length / V**2)
@@ -226,7 +237,7 @@ rearrange("fluid_cold", lambda fluid: fluid)
 define("Q_hot", _stream_duty, "fluid_hot flow_hot T_hot_in T_hot_out")
 define("Q_cold", _stream_duty, "fluid_cold flow_cold T_cold_out T_cold_in")
 define("Q", lambda Q_hot, Q_cold: (Q_hot + Q_cold) / 2)
-rearrange("Q", lambda q, A: q * A)
+rearrange("Q", lambda q, area: q * area)
 define(
     "LMTD",
     lambda T_hot_in, T_hot_out, T_cold_in, T_cold_out: _log_mean(
@@ -234,7 +245,7 @@ define(
     ),
 )
 define("UA", lambda Q, LMTD: Q / LMTD)
-rearrange("UA", lambda U, A: U * A)
+rearrange("UA", lambda U, area: U * area)
 
 # Film condensation (Fujii and Lee, eqs. 36 and 45)
 define("R", lambda rho_ratio, mu_l, mu_v: np.sqrt(rho_ratio * mu_l / mu_v))

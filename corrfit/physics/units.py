@@ -25,6 +25,18 @@ _SPELLINGS = {
     "gpm": "(gallon/minute)",
     "lpm": "(liter/minute)",
     "cfm": "(ft**3/minute)",
+    "GPM": "(gallon/minute)",
+    "LPM": "(liter/minute)",
+    "CFM": "(ft**3/minute)",
+    "MBH": "(kiloBtu_it/hour)",
+    "ton": "refrigeration_ton",
+    "tons": "refrigeration_ton",
+    "TR": "refrigeration_ton",
+    "mil": "thou",
+    "mils": "thou",
+    "inwater": "inch_H2O",
+    "mmwater": "millimeter_H2O",
+    "ftwater": "foot_H2O",
     "%": "percent",
     "in": "inch",
     "h": "hour",
@@ -33,6 +45,8 @@ _RUN_TOGETHER = re.compile(r"(m|kg|g|lbm?|ft|mol)([KCF])|([mμu]?Pa)(s)")
 _TOKEN = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\(?([-+]?\d+)\)?)?")
 _GAUGE = re.compile(r"(psi|m?bar|[kM]?Pa)[ _-]?(?:g|\(g\)|gauge|gage|\(gauge\))", re.IGNORECASE)
 _ABSOLUTE = re.compile(r"[ _-]?(\(a\)|\(?abs\.?\)?|absolute)$", re.IGNORECASE)
+_DELTA = re.compile(r"^(?:delta[ _]?|Δ ?)(?=deg|°|[CFK]$)")
+_WATER_COLUMN = re.compile(r"(in|mm|ft)(?:ch(?:es)?)?\.? ?(?:H2O|w\.?[cg]\.?)", re.IGNORECASE)
 # For headers typed all in one case. mW and MW are left out: only the case tells them apart.
 _COMMON = (
     "W kW J kJ K C F Pa kPa MPa bar psi psia kg g m mm cm s hr h min L ft in lb lbm Btu mK kgK"
@@ -94,6 +108,8 @@ def _parse(text: str, difference: bool = False, fold_case: bool = False) -> Any:
         absolute = len(factors) == 1 and factors[0][1] == 1 and not difference
         names = []
         for name, power in factors:
+            if name in ("ton", "tons") and len(factors) > 1:  # Metric, short or long?
+                return None
             name = _TEMPERATURES.get(name) or _SPELLINGS.get(name, name)
             if name in ("degC", "degF") and not absolute:
                 name = f"delta_{name}"
@@ -105,12 +121,13 @@ def _parse(text: str, difference: bool = False, fold_case: bool = False) -> Any:
 
 def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip()
+    text = _WATER_COLUMN.sub(lambda match: f"{match[1].lower()}water", text)
     return _ABSOLUTE.sub("", text)
 
 
 def is_unit(text: str) -> bool:
     text = _tidy(text)
-    if text.casefold() in NO_UNIT or _GAUGE.fullmatch(text):
+    if text.casefold() in NO_UNIT or _GAUGE.fullmatch(text) or _DELTA.match(text):
         return True
     return _parse(text) is not None or _parse(text, fold_case=True) is not None
 
@@ -122,7 +139,8 @@ def conversion(stated: str, target: str | None, difference: bool = False) -> Con
     text = "" if text.casefold() in NO_UNIT else text
     if text == (target or ""):
         return Conversion(unit=text)
-    gauge = _GAUGE.fullmatch(text)
+    text, said_so = _DELTA.subn("", text)
+    gauge, difference = _GAUGE.fullmatch(text), difference or bool(said_so)
     text = gauge.group(1) if gauge else text
     registry = _registry()
     readings = [_parse(text, difference, fold) for fold in (False, True)]

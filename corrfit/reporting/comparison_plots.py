@@ -28,7 +28,8 @@ def ranking(comparison: Comparison) -> Figure:
     panel.axvline(0, color=style.GREY, linewidth=0.9, linestyle=":")
     panel.set_yticks(range(len(table)), map(style.plain, table["name"]), fontsize=9)
     panel.set(
-        ylim=(len(table) - 0.5, -0.5), xlabel="held-out log predictive density, less the best [–]"
+        ylim=(len(table) - 0.5, -0.5),
+        xlabel="held-out log predictive density, less the best, ± 2 se [–]",
     )
     return figure
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import unicodedata
 
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import QUANTITIES
@@ -46,6 +47,11 @@ def escape(text: str) -> str:
 def symbol(name: str) -> str:
     if name in QUANTITIES and QUANTITIES[name].symbol:
         return QUANTITIES[name].symbol
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(name[0], "")):
+        letter = greek[2].lower().replace("lamda", "lambda")
+        rest = name[1:].lstrip("_").replace("_", ",")
+        command = letter if greek[1] == "SMALL" else letter.capitalize()
+        return f"\\{command}" + rf"_{{\mathrm{{{rest}}}}}" * bool(rest)
     numbered = re.fullmatch(r"([^\W\d_]+)(\d+)", name)
     stem, _, subscript = ("_".join(numbered.groups()) if numbered else name).partition("_")
     stem = f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"

@@ -50,8 +50,11 @@ def panels(
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#e8e8e8", linewidth=0.6)
         panel.set_axisbelow(True)
-    if result.is_synthetic:
-        figure.suptitle(facts.SYNTHETIC, color=VERMILION, fontsize=10, fontweight="bold")
+    marks = [facts.SYNTHETIC] * result.is_synthetic
+    if any(notice.code == "circular" for notice in result.warnings):
+        marks.append("CIRCULAR FORM: it fits worse in design")
+    if marks:
+        figure.suptitle("\n".join(marks), color=VERMILION, fontsize=10, fontweight="bold")
     return figure, axes
 
 

@@ -7,7 +7,7 @@ from corrfit.fitting.result import Fit
 from corrfit.reporting.exports import to_excel, to_latex, to_python
 from corrfit.reporting.exports.portable import CLOSE_ENOUGH, Portable
 
-# Each says whether it took the median over the draws.
+# Each says whether it took its results over the draws.
 _WRITERS = {"python": to_python.write, "excel": to_excel.write, "latex": to_latex.write}
 
 
@@ -16,8 +16,8 @@ def export(fit: Fit, to: str, path: PathLike) -> list[Notice]:
         raise unknown_name("export format", to, _WRITERS)
     check_writable(path)
     portable = Portable(fit)
-    takes_median = _WRITERS[to](portable, path)
-    is_close = takes_median or portable.departure <= CLOSE_ENOUGH
+    uses_draws = _WRITERS[to](portable, path)
+    is_close = uses_draws or portable.departure <= CLOSE_ENOUGH
     notices = [] if is_close else [Notice("approximate", portable.fidelity)]
     announce(notices)
     return notices

@@ -7,7 +7,7 @@ from functools import reduce
 from openpyxl.utils import get_column_letter as letter
 
 from corrfit.models import expression as ex
-from corrfit.reporting.exports.portable import Portable
+from corrfit.reporting.exports.portable import ERROR, Portable
 
 # Excel's own limit is 8,192 characters.
 LONGEST_FORMULA = 8000
@@ -137,12 +137,12 @@ class Working:
         ]
         return centre, self.add("variance of the curve", f"ABS({'+'.join(terms)})")
 
-    def median_over_draws(self) -> str | None:
-        """One array formula over the Draws sheet, after `centre_and_variance`. None if too long."""
+    def ends_over_draws(self) -> list[str] | None:
+        """The median and both bands as array formulas, after `centre_and_variance`, if they fit."""
         form, posterior, cells = self.portable.form, self.portable.fit.posterior, dict(self.cells)
         columns = {
             title: f"Draws!${letter(at - 1)}$2:${letter(at - 1)}${len(posterior) + 1}"
-            for title, at in self.places.items()
+            for at, title in enumerate([*self.places, ERROR], start=2)
         }
         for name in form.coefficients:
             if own := posterior.levels.get(name):
@@ -165,4 +165,10 @@ class Working:
                 cells[name] = formula(_elementwise(term), cells)
                 if len(cells[name]) > LONGEST_FORMULA:
                     return None
-        return f"MEDIAN({cells['']})"
+        curve, fit, count = cells[""], self.portable.fit, len(posterior)
+        new = f"{curve}*EXP({columns[ERROR]})" if fit.curve.on_logs else f"{curve}+{columns[ERROR]}"
+        tail = ((1 - fit.level) / 2 * count - 0.5) / (count - 1)
+        ends = [
+            f"PERCENTILE({draws},{share!r})" for draws in (new, curve) for share in (tail, 1 - tail)
+        ]
+        return [f"MEDIAN({curve})", *ends]

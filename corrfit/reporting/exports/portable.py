@@ -12,6 +12,8 @@ from corrfit.reporting import facts
 
 STEP = 1e-6
 CLOSE_ENOUGH = 0.003
+# The draws of a new measurement's error, on the error scale.
+ERROR = "(error)"
 CHECKED_ROWS = 2000
 
 
@@ -67,9 +69,13 @@ class Portable:
     @property
     def draws(self) -> dict[str, list[float]]:
         """Empty unless the form is so nonlinear that no one set of coefficients is the median."""
-        named = self.fit.posterior.named_draws()
-        needed = self.values if self.departure > CLOSE_ENOUGH else {}
-        return {name: [float(f"{value:.9g}") for value in named[name]] for name in needed}
+        if self.departure <= CLOSE_ENOUGH:
+            return {}
+        posterior = self.fit.posterior
+        named = posterior.named_draws() | {
+            ERROR: posterior.scale(None)[0] * posterior.shared_errors
+        }
+        return {name: [float(f"{v:.9g}") for v in named[name]] for name in [*self.values, ERROR]}
 
     @property
     def fidelity(self) -> str:
@@ -90,13 +96,16 @@ class Portable:
             "fitted rows it is no narrower than that of `corrfit predict`. It is not checked "
             "beyond them."
         )
+        from_draws = (
+            f"So the median and the {fit.level * 100:g}% bands are taken over the posterior's "
+            "draws."
+        )
         lines = [
             facts.SYNTHETIC + "." if fit.is_synthetic else "",
             f"Fitted to {facts.overview(fit)}",
             *errors,
             self.fidelity,
-            "The median here is taken over the posterior's draws, so it matches." * with_draws,
-            band * with_band,
+            from_draws if with_draws else band * with_band,
         ]
         lines += [f"Warning {notice}" for notice in fit.warnings]
         lines += [

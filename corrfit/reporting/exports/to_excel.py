@@ -4,9 +4,7 @@ import ast
 from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter as letter
+from openpyxl.styles import Alignment, PatternFill
 from openpyxl.worksheet.formula import ArrayFormula
 
 from corrfit.files import PathLike, atomically
@@ -15,25 +13,13 @@ from corrfit.physics.quantities import with_unit
 from corrfit.reporting import facts
 from corrfit.reporting.exports.formulas import ROW, Working
 from corrfit.reporting.exports.portable import Portable
+from corrfit.reporting.sheets import put_row
 
 EXAMPLE_ROWS = 100
 
 
-def _put(sheet: Any, row: int, values: list[Any], bold: bool = False) -> None:
-    """Write values. Text stays text even if it starts with =."""
-    for column, value in enumerate(values, start=1):
-        cell = sheet.cell(
-            row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value) if isinstance(value, str) else value
-        )
-        if isinstance(value, str):
-            cell.data_type, cell.quotePrefix = "s", value[:1] in "=+-@"
-        if bold:
-            cell.font = Font(bold=True)
-            sheet.column_dimensions[letter(column)].width = max(13, len(str(value)) + 2)
-
-
 def _coefficient_sheet(sheet: Any, portable: Portable) -> dict[str, str]:
-    _put(
+    put_row(
         sheet,
         1,
         [
@@ -46,7 +32,7 @@ def _coefficient_sheet(sheet: Any, portable: Portable) -> dict[str, str]:
         bold=True,
     )
     for at, (name, value) in enumerate(portable.values.items()):
-        _put(
+        put_row(
             sheet,
             at + 2,
             [
@@ -66,20 +52,20 @@ def _coefficient_sheet(sheet: Any, portable: Portable) -> dict[str, str]:
         zip(constants, range(len(portable.values) + 3, len(portable.values) + 6), strict=True)
     )
     for name, value in constants.items():
-        _put(sheet, rows[name], [name, value])
+        put_row(sheet, rows[name], [name, value])
     return {name: f"Coefficients!$B${row}" for name, row in rows.items()}
 
 
 def _range_sheet(sheet: Any, portable: Portable) -> None:
     fit = portable.fit
-    _put(sheet, 1, ["quantity", "from", "to", "unit", "meaning"], bold=True)
+    put_row(sheet, 1, ["quantity", "from", "to", "unit", "meaning"], bold=True)
     for at, (name, meaning, unit, *_) in enumerate(facts.valid_range(fit).rows, start=2):
         limits = (
             [min(float(end), 1e307) for end in fit.region.limits[name]]
             if name in fit.region.limits
             else [None, None]
         )
-        _put(sheet, at, [name, *limits, unit, meaning])
+        put_row(sheet, at, [name, *limits, unit, meaning])
 
 
 def _about_sheet(sheet: Any, portable: Portable, with_draws: bool) -> None:
@@ -94,7 +80,7 @@ def _about_sheet(sheet: Any, portable: Portable, with_draws: bool) -> None:
         [portable.fit.form.name, *equations, usage, *portable.remarks(with_draws=with_draws)],
         start=1,
     ):
-        _put(sheet, at, [line], bold=at == 1)
+        put_row(sheet, at, [line], bold=at == 1)
         sheet.cell(at, 1).alignment = Alignment(wrap_text=True, vertical="top")
     sheet.column_dimensions["A"].width = 120
 
@@ -109,11 +95,11 @@ def write(portable: Portable, path: PathLike) -> bool:
     working, steps = Working(portable), book.create_sheet("Working")
     centre, variance = working.centre_and_variance()
     draws = portable.draws
-    median = working.median_over_draws() if draws else None
-    _about_sheet(about, portable, with_draws=median is not None)
-    if median:
+    exact = working.ends_over_draws() if draws else None
+    _about_sheet(about, portable, with_draws=exact is not None)
+    if exact:
         sheet = book.create_sheet("Draws")
-        _put(sheet, 1, list(draws), bold=True)
+        put_row(sheet, 1, list(draws), bold=True)
         for draw in zip(*draws.values(), strict=True):
             sheet.append(draw)
     band = f"{constants['band factor']}*SQRT({variance}+{constants['scatter']}^2)"
@@ -131,21 +117,21 @@ def write(portable: Portable, path: PathLike) -> bool:
     ]
     always = '"synthetic"' if fit.is_synthetic else '""'
     flags = f'TRIM(IF(OR({",".join(outside) or "FALSE"}),"extrapolated ","")&{always})'
-    results = [*(f"EXP({end})" if fit.curve.on_logs else end for end in ends), flags]
+    results = [*(exact or [f"EXP({end})" if fit.curve.on_logs else end for end in ends]), flags]
 
     given = [
         with_unit(n, facts.unit(fit, n)) for n in portable.form.inputs
     ] + portable.label_columns
-    _put(
+    put_row(
         calculator,
         1,
         [*given, *(with_unit(end, fit.curve.unit) for end in BAND_COLUMNS), "flags"],
         bold=True,
     )
-    _put(steps, 1, [title for title, _ in working.columns], bold=True)
+    put_row(steps, 1, [title for title, _ in working.columns], bold=True)
     examples = fit.sample_of_rows(EXAMPLE_ROWS)
     for row, (_, values) in enumerate(examples.iterrows(), start=2):
-        _put(
+        put_row(
             calculator,
             row,
             [min(float(values[n]), 1e307) for n in portable.form.inputs]
@@ -153,18 +139,15 @@ def write(portable: Portable, path: PathLike) -> bool:
         )
         for column in range(1, len(given) + 1):
             calculator.cell(row, column).fill = PatternFill("solid", fgColor="FFF6DD")
-        for column, text in enumerate(results, start=len(given) + 1):
-            calculator.cell(
-                row, column, "=" + text.replace("Calculator!", "").replace(ROW, str(row))
-            )
-        if median:
-            cell = calculator.cell(row, len(given) + 1)
-            cell.value = ArrayFormula(
-                cell.coordinate, "=" + median.replace("Calculator!", "").replace(ROW, str(row))
+        for place, text in enumerate(results):
+            cell = calculator.cell(row, len(given) + 1 + place)
+            text = "=" + text.replace("Calculator!", "").replace(ROW, str(row))
+            cell.value = (
+                ArrayFormula(cell.coordinate, text) if exact and place < len(exact) else text
             )
         for column, (_, text) in enumerate(working.columns, start=1):
             steps.cell(row, column, "=" + text.replace("Working!", "").replace(ROW, str(row)))
     calculator.freeze_panes = "A2"
     with atomically(path) as scratch:
         book.save(scratch)
-    return median is not None
+    return exact is not None

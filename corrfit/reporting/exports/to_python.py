@@ -10,7 +10,7 @@ from corrfit.files import PathLike, write_text
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import with_unit
 from corrfit.reporting import facts
-from corrfit.reporting.exports.portable import STEP, Portable
+from corrfit.reporting.exports.portable import ERROR, STEP, Portable
 
 _NUMPY = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
 _TAKEN = {"np", "range", "float", "COEFFICIENTS", "DRAWS"}
@@ -28,42 +28,25 @@ COEFFICIENTS = {coefficients}
 # Of the coefficients, in the order above.
 COVARIANCE = np.array({covariance})
 LEVEL = {level!r}
-# The scatter's scale, {scale_words}.
-SCATTER = {scatter!r}
-BAND_FACTOR = {band_factor!r}
-CURVE_FACTOR = {curve_factor!r}
+# Errors are additive on this scale.
+_to_scale, _from_scale = {scales}
 
 
 def _equation(_c, {arguments}):
 {body}
+{by_label}
 
-
-def _checked(_inputs):
+def _checked(inputs):
     for name, (low, high) in VALID_RANGE.items():
-        _inputs[name] = value = np.asarray(_inputs[name], dtype=float)
+        inputs[name] = value = np.asarray(inputs[name], dtype=float)
         if np.any((value < low - 1e-6 * abs(low)) | (value > high + 1e-6 * abs(high))):
             warnings.warn(f"{{name}} is outside the fitted {{low:g}} to {{high:g}}", stacklevel=3)
-    return _inputs
-
-
-def _band(inputs, scatter):
-    scaled = {to_scale}
-    centre = scaled(_equation(COEFFICIENTS, **inputs))
-    slopes = []
-    for place, (name, value) in enumerate(COEFFICIENTS.items()):
-        step = {step!r} * max(abs(value), COVARIANCE[place, place] ** 0.5)
-        moved = _equation({{**COEFFICIENTS, name: value + step}}, **inputs)
-        slopes.append((scaled(moved) - centre) / step)
-    pairs = np.ndindex(len(slopes), len(slopes))
-    variance = abs(sum(slopes[i] * COVARIANCE[i, j] * slopes[j] for i, j in pairs))
-    reach = (BAND_FACTOR if scatter else CURVE_FACTOR) * np.sqrt(variance + scatter * SCATTER**2)
-    return {from_scale}(centre - reach), {from_scale}(centre + reach)
+    return inputs
 
 
 def predict({arguments}):
     """The median of {response}. Inputs are in SI, as numbers or arrays."""
-    _inputs = _checked({as_dict})
-{median}
+    return _median(_checked({as_dict}))
 
 
 def band({arguments}):
@@ -74,15 +57,52 @@ def band({arguments}):
 def curve_band({arguments}):
     """The lower and upper ends of the band for the correlation itself."""
     return _band(_checked({as_dict}), scatter=False)
-{draws}'''
-FROM_EQUATION = "    return _equation(COEFFICIENTS, **_inputs)"
-FROM_DRAWS = """\
-    _columns = {_name: np.asarray(_value)[..., None] for _name, _value in _inputs.items()}
-    return np.median(_equation(DRAWS, **_columns), axis=-1)"""
-DRAWS = """
 
-# The posterior's draws of each coefficient, last because they are long.
-DRAWS = {}
+
+{method}'''
+BY_LABEL = """
+
+def _by_label(coefficients, name, labels):
+    keys = {key[len(name) + 1 : -1]: key for key in coefficients if key.startswith(name + "[")}
+    texts = np.vectorize(lambda v: f"{v:.15g}" if isinstance(v, float) else str(v))(labels)
+    if not set(texts.flat) <= set(keys):
+        raise ValueError(f"{name} was fitted for {list(keys)}; for others use corrfit predict")
+    return np.select([texts == text for text in keys], [coefficients[k] for k in keys.values()])
+"""
+FROM_EQUATION = """\
+SCATTER, BAND_FACTOR, CURVE_FACTOR = {0.scatter!r}, {0.band_factor!r}, {0.curve_factor!r}
+
+
+def _median(inputs):
+    return _equation(COEFFICIENTS, **inputs)
+
+
+def _band(inputs, scatter):
+    centre, slopes = _to_scale(_median(inputs)), []
+    for place, (name, value) in enumerate(COEFFICIENTS.items()):
+        step = {step!r} * max(abs(value), COVARIANCE[place, place] ** 0.5)
+        moved = _equation({{**COEFFICIENTS, name: value + step}}, **inputs)
+        slopes.append((_to_scale(moved) - centre) / step)
+    pairs = np.ndindex(len(slopes), len(slopes))
+    variance = abs(sum(slopes[i] * COVARIANCE[i, j] * slopes[j] for i, j in pairs))
+    reach = (BAND_FACTOR if scatter else CURVE_FACTOR) * np.sqrt(variance + scatter * SCATTER**2)
+    return _from_scale(centre - reach), _from_scale(centre + reach)
+"""
+FROM_DRAWS = """\
+def _curves(inputs):
+    return _equation(DRAWS, **{{name: np.asarray(v)[..., None] for name, v in inputs.items()}})
+
+
+def _median(inputs):
+    return np.median(_curves(inputs), axis=-1)
+
+
+def _band(inputs, scatter):
+    draws = _from_scale(_to_scale(_curves(inputs)) + scatter * DRAWS[{error!r}])
+    return tuple(np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=-1, method="hazen"))
+
+
+DRAWS = {draws}
 DRAWS = {{name: np.array(values) for name, values in DRAWS.items()}}
 """
 
@@ -109,13 +129,7 @@ def _body(portable: Portable, labels: dict[str, str]) -> str:
     form, lines = portable.form, []
     for name in form.coefficients:
         if own := portable.fit.posterior.levels.get(name):
-            cases = [
-                f"np.asarray({labels[own.column]}, dtype=str) == {label!r}" for label in own.labels
-            ]
-            values = [f"_c[{f'{name}[{label}]'!r}]" for label in own.labels]
-            lines.append(
-                f"{_name(name)} = np.select([{', '.join(cases)}], [{', '.join(values)}], np.nan)"
-            )
+            lines.append(f"{_name(name)} = _by_label(_c, {name!r}, {labels[own.column]})")
         else:
             lines.append(f"{_name(name)} = _c[{name!r}]")
     for name, term in form.terms.items():
@@ -139,6 +153,7 @@ def _docstring(portable: Portable, example: str) -> str:
         f"  {with_unit(n, facts.unit(fit, n))}  {facts.meaning(fit, n)}".rstrip()
         for n in form.inputs
     ]
+    inputs += [f"  {own.column}  one of {own.labels}" for own in fit.posterior.levels.values()]
     lines = [
         f"{fit.form.name}, refitted by corrfit.",
         "",
@@ -186,18 +201,14 @@ def write(portable: Portable, path: PathLike) -> bool:
         coefficients=literal(portable.values),
         covariance=literal(portable.covariance.tolist()),
         level=fit.level,
-        scale_words="on natural logs" if on_logs else "in the response's unit",
-        scatter=portable.scatter,
-        band_factor=portable.band_factor,
-        curve_factor=portable.curve_factor,
         arguments=", ".join(arguments),
         as_dict="{" + ", ".join(f"{name!r}: {name}" for name in arguments) + "}",
         body=_body(portable, labels),
-        to_scale="np.log" if on_logs else "np.asarray",
-        from_scale="np.exp" if on_logs else "np.asarray",
-        median=FROM_DRAWS if draws else FROM_EQUATION,
-        draws=DRAWS.format(literal(draws)) if draws else "",
-        step=STEP,
+        scales="np.log, np.exp" if on_logs else "np.asarray, np.asarray",
+        by_label=BY_LABEL * bool(labels),
+        method=FROM_DRAWS.format(draws=literal(draws), error=ERROR)
+        if draws
+        else FROM_EQUATION.format(portable, step=STEP),
         response=form.response,
     )
     write_text(path, source)
