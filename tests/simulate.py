@@ -74,3 +74,18 @@ def simulate(family, seed, runs=20, per_run=10, run_effects=True):
             RUN_OFFSET * rng.normal(size=runs)[run] + RUN_TILT * rng.normal(size=runs)[run] * along
         )
     return pd.DataFrame({"run": [f"r{r}" for r in run], **table, response: curve * np.exp(error)})
+
+
+NOISE_KINDS = ["percent", "absolute", "by row"]
+
+
+def noisy_flux(kind, seed, count=600):
+    """The noise is on G, and reaches the equation only through Re. Also how it is stated."""
+    rng = np.random.default_rng(seed)
+    G = 1000 * np.exp(0.2 * rng.normal(size=count))
+    Nu = 0.02 * (G * 100) ** 0.8 * np.exp(0.03 * rng.normal(size=count))
+    share = rng.choice([0.03, 0.17], count) if kind == "by row" else 0.12
+    noise = rng.normal(size=count)
+    seen = G + 120 * noise if kind == "absolute" else G * np.exp(share * noise)
+    stated = {"u(G)": 120} if kind == "absolute" else {"u(G) [%]": 100 * share}
+    return pd.DataFrame({"G": seen, "D": 0.01, "mu_b": 1e-4, "Nu": Nu}), stated

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from simulate import FAMILIES, simulate
+from simulate import FAMILIES, NOISE_KINDS, noisy_flux, simulate
 
 import corrfit
 from corrfit import InputError
@@ -85,28 +85,31 @@ def test_draws_are_joint_and_share_a_runs_offset(simulated):
     )
 
 
-def noisy_flux(kind, seed, count=600):
-    """The noise is on G, and reaches the equation only through Re. Also how it is stated."""
-    rng = np.random.default_rng(seed)
-    G = 1000 * np.exp(0.2 * rng.normal(size=count))
-    Nu = 0.02 * (G * 100) ** 0.8 * np.exp(0.03 * rng.normal(size=count))
-    share = rng.choice([0.03, 0.17], count) if kind == "by row" else 0.12
-    noise = rng.normal(size=count)
-    seen = G + 120 * noise if kind == "absolute" else G * np.exp(share * noise)
-    stated = {"u(G)": 120} if kind == "absolute" else {"u(G) [%]": 100 * share}
-    return pd.DataFrame({"G": seen, "D": 0.01, "mu_b": 1e-4, "Nu": Nu}), stated
+def exponent(table):
+    return corrfit.fit("Nu = C * Re**m", table).summary().loc["m"]
 
 
-@pytest.mark.parametrize("kind", ["percent", "absolute", "by row"])
+@pytest.mark.parametrize("kind", NOISE_KINDS)
 def test_stating_an_inputs_noise_undoes_its_bias(kind):
-    def exponent(table):
-        return corrfit.fit("Nu = C * Re**m", table).summary().loc["m"]
+    """benchmarks/input_noise.py counts how often, over many tables."""
+    table, stated = noisy_flux(kind, seed=0)
+    plain, corrected = exponent(table), exponent(table.assign(**stated))
+    assert plain["median"] < 0.8 * 0.8
+    assert plain["upper"] < corrected["lower"] < 0.8 < corrected["upper"]
 
-    tables = [noisy_flux(kind, seed) for seed in range(5)]
-    assert exponent(tables[0][0])["median"] < 0.8 * 0.8
-    corrected = pd.DataFrame(exponent(table.assign(**stated)) for table, stated in tables)
-    assert ((corrected.lower < 0.8) & (corrected.upper > 0.8)).sum() >= 4
-    assert (corrected.upper - corrected.lower).max() < 0.15
+
+def test_the_correction_is_fullers_estimator():
+    table, stated = noisy_flux("percent", seed=1)
+    x, y, noise = np.log(table.G), np.log(table.Nu), 0.12**2
+    slope = np.cov(x, y, ddof=0)[0, 1] / (np.var(x) - noise)
+    variance = (
+        (np.var(x) * np.var(y - slope * x) + (noise * slope) ** 2)
+        / (np.var(x) - noise) ** 2
+        / len(x)
+    )
+    corrected = exponent(table.assign(**stated))
+    assert corrected["mean"] == pytest.approx(slope, abs=0.1 * np.sqrt(variance))
+    assert corrected["sd"] == pytest.approx(np.sqrt(variance), rel=0.08)
 
 
 def test_noise_that_the_response_shares_with_an_input():

@@ -8,10 +8,10 @@ import pandas as pd
 
 from corrfit.datasets.opening import Data
 from corrfit.errors import Notice
+from corrfit.fitting.preparing import Options
 from corrfit.fitting.progress import announce
 from corrfit.fitting.refit import prepare
 from corrfit.fitting.rows import Reading
-from corrfit.fitting.setup import Options
 from corrfit.fitting.shown import reporting
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec

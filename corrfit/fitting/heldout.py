@@ -11,8 +11,8 @@ from corrfit.fitting.balances import wall_balance
 from corrfit.fitting.curve import Array, Arrays, Curve
 from corrfit.fitting.inference import infer
 from corrfit.fitting.posterior import Posterior
+from corrfit.fitting.preparing import Rows
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.setup import Rows
 from corrfit.fitting.solving import Sweep, Trials
 
 STEP = 1e-3
@@ -43,10 +43,10 @@ def design_trials(curve: Curve, rows: Rows, solve_for: str) -> tuple[Trials, Arr
     return trials, rows.quantities[balance.variable]
 
 
-def design_target(problem: Problem, rows: Rows, solve_for: str) -> Target:
+def design_target(problem: Problem, rows: Rows, solve_for: str) -> tuple[Target, str]:
     trials, measured = design_trials(problem.curve, rows, solve_for)
     around = trials.at(slice(None), measured[:, None] * np.exp([-STEP, 0, STEP]))
-    return Target(problem, measured, trials.grid(), around)
+    return Target(problem, measured, trials.grid(), around), trials.balance.variable
 
 
 def _weighted_quantiles(draws: Array, weights: Array, levels: list[float]) -> list[Array]:

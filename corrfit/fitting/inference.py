@@ -7,9 +7,9 @@ import numpy as np
 from corrfit.fitting import model, sampling, scaling, widening
 from corrfit.fitting.curve import Array, Arrays
 from corrfit.fitting.posterior import Levels, Posterior
+from corrfit.fitting.preparing import start_vector
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.progress import Progress, silent
-from corrfit.fitting.setup import start_vector
 from corrfit.fitting.starts import Mode, find_mode
 
 

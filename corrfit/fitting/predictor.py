@@ -1,9 +1,6 @@
 """What a fit, a stack and a published set have in common: predicting at new rows."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,11 +9,11 @@ from corrfit.datasets.opening import Data
 from corrfit.datasets.plausibility import suspect_units
 from corrfit.datasets.table import Table
 from corrfit.errors import InputError, Notice
-from corrfit.fitting import bands, extrapolation
+from corrfit.fitting import bands
 from corrfit.fitting.balances import Balance, rating_balance, wall_balance
-from corrfit.fitting.curve import Array, Arrays, Curve
-from corrfit.fitting.forecast import Draws, Forecast
-from corrfit.fitting.posterior import Posterior
+from corrfit.fitting.curve import Array
+from corrfit.fitting.forecast import Forecast
+from corrfit.fitting.job import Job, Member
 from corrfit.fitting.progress import announce
 from corrfit.fitting.rows import (
     Reading,
@@ -30,54 +27,14 @@ from corrfit.physics.quantities import unit_of
 
 DEFAULT_LEVEL = 0.95
 SOLVED_DRAWS = 1000
-# Rows times draws that are held at once.
-BLOCK = 2_000_000
 RATING = "rating"
 # These describe the fit itself, and so every prediction from it.
 _LASTING = ("not-converged", "synthetic", "few-groups", "unidentified", "clustered")
 
 
-class Member:
-    """One form with its draws, and what it knows of where it holds."""
-
-    curve: Curve
-    posterior: Posterior
-
-    def findings(
-        self, forecast: Forecast, rows: slice, values: Arrays
-    ) -> Iterator[extrapolation.Finding]:
-        raise NotImplementedError
-
-    def watched(self) -> set[str]:
-        """Quantities whose range matters even if the form does not read them."""
-        raise NotImplementedError
-
-    def cautions(self, forecast: Forecast) -> list[Notice]:
-        return []
-
-
-@dataclass
-class _Job:
-    table: Table
-    # The positions in `table` of the rows that are predicted.
-    kept: Array
-    members: list[Member]
-    forecasts: list[Forecast]
-    name: str
-    unit: str
-    flags: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))
-
-    def blocks(self) -> Iterator[slice]:
-        draws = sum(len(forecast.posterior) for forecast in self.forecasts)
-        step = min(max(BLOCK // draws, 1), 2000)
-        return (slice(start, start + step) for start in range(0, len(self.kept), step))
-
-
 class Predictor:
     level: float = DEFAULT_LEVEL
     warnings: list[Notice]
-    # False for a published set, which has coefficients but no uncertainty.
-    has_bands = True
 
     def members(self) -> list[tuple[Member, float]]:
         """Each member with its weight."""
@@ -90,7 +47,7 @@ class Predictor:
 
     def _job(
         self, data: Data, solve_for: str | None, reading: Reading, seed: int | None = None
-    ) -> _Job:
+    ) -> Job:
         check_seed(seed or 0)
         table = read_rows(data, **reading)
         total = len(self.members()[0][0].posterior)
@@ -123,7 +80,7 @@ class Predictor:
                 table.warn(notice)
         curve = forecasts[0].curve
         name = forecasts[0].balance.name if forecasts[0].balance else self.response
-        return _Job(
+        return Job(
             table,
             kept,
             members,
@@ -131,39 +88,6 @@ class Predictor:
             name,
             curve.unit if name == curve.form.response else unit_of(name),
         )
-
-    def _blocks(self, job: _Job, names: list[str | None]) -> Iterator[tuple[slice, list[Draws]]]:
-        """Each block's draws of each named output, flagging extrapolated rows on the way."""
-        extras = [
-            extrapolation.also_known(m.watched(), f.quantities)
-            for m, f in zip(job.members, job.forecasts, strict=True)
-        ]
-        for rows in job.blocks():
-            raw = [forecast.draws(rows) for forecast in job.forecasts]
-            findings = defaultdict(list)
-            for member, forecast, draws, extra in zip(
-                job.members, job.forecasts, raw, extras, strict=True
-            ):
-                values = {name: v[rows] for name, v in extra.items()} | forecast.values_at(
-                    rows, draws
-                )
-                for at, finding in member.findings(forecast, rows, values):
-                    findings[rows.start + at].append(f"extrapolated: {finding}")
-                for at, finding in (
-                    forecast.boiling_walls(rows, draws) if member is job.members[0] else ()
-                ):
-                    findings[rows.start + at].append(f"boiling: {finding}")
-            for at, found in findings.items():
-                job.flags[at] += dict.fromkeys(found)
-            yield (
-                rows,
-                [
-                    bands.pooled(
-                        [f.reported(rows, d, name) for f, d in zip(job.forecasts, raw, strict=True)]
-                    )
-                    for name in names
-                ],
-            )
 
     def predict(
         self,
@@ -189,7 +113,7 @@ class Predictor:
         check_level(level)
         if not_exceeded is not None:
             check_level(not_exceeded, "--not-exceeded")
-        if not self.has_bands and (limit is not None or not_exceeded is not None):
+        if not self.members()[0][0].has_bands and (limit is not None or not_exceeded is not None):
             raise InputError(
                 "A published set has no uncertainty to take margins from. Fit it to data first."
             )
@@ -209,9 +133,9 @@ class Predictor:
                 )
         parts = [
             bands.summarise(draws, level, threshold, not_exceeded)
-            for _, (draws,) in self._blocks(job, [None])
+            for _, (draws,) in job.outputs([None])
         ]
-        frame = self._assembled(job, pd.concat(parts, ignore_index=True), data, level)
+        frame = job.table_of(pd.concat(parts, ignore_index=True), data, level)
         frame.attrs["units"] = dict.fromkeys([*bands.BAND_COLUMNS, "not_exceeded"], job.unit)
         announce(frame.attrs["warnings"])
         return frame
@@ -234,7 +158,7 @@ class Predictor:
                     "T_in", dict.fromkeys(cold.tolist(), "T_in must be above T_sat")
                 )
         parts = []
-        for _, draws in self._blocks(job, list(outputs)):
+        for _, draws in job.outputs(list(outputs)):
             summaries = [bands.summarise(d, level, None, None) for d in draws]
             columns = {
                 f"{name}_{end}": s[end]
@@ -242,7 +166,7 @@ class Predictor:
                 for end in bands.BAND_COLUMNS[:3]
             }
             parts.append(pd.DataFrame(columns).join(summaries[0][bands.SHARE_COLUMNS]))
-        frame = self._assembled(job, pd.concat(parts, ignore_index=True), data, level)
+        frame = job.table_of(pd.concat(parts, ignore_index=True), data, level)
         frame.attrs["units"] = {
             f"{n}_{end}": unit_of(n) for n in outputs for end in bands.BAND_COLUMNS[:3]
         }
@@ -265,7 +189,7 @@ class Predictor:
         share the part of the scatter that runs share. All rows count as one run unless `group`
         names a column that tells runs apart. A draw with no solution is infinite.
         """
-        if not self.has_bands:
+        if not self.members()[0][0].has_bands:
             raise InputError(
                 "A published set has no uncertainty to draw from. Fit it to data first."
             )
@@ -295,46 +219,3 @@ class Predictor:
         frame = pd.DataFrame(np.concatenate(members, axis=1).T, columns=job.table.rows[job.kept])
         frame.attrs = {"quantity": job.name, "unit": job.unit}
         return frame.rename_axis(index="draw", columns="row")
-
-    def _assembled(
-        self, job: _Job, results: pd.DataFrame, data: Data, level: float
-    ) -> pd.DataFrame:
-        table = job.table
-        bands.flag_roots(results, job.flags)
-        if not self.has_bands:
-            results[[c for c in results if str(c).endswith(("lower", "upper"))]] = np.nan
-        counts = Counter(
-            code for flags in job.flags.values() for code in {f.split(":")[0] for f in flags}
-        )
-        for code, count in sorted(counts.items()):
-            at, first = next(
-                (at, f) for at in sorted(job.flags) for f in job.flags[at] if f.startswith(code)
-            )
-            example = f"row {table.rows[job.kept[at]]}: {first.partition(': ')[2]}"
-            table.warn(
-                Notice(code, f"{count} of {len(results)} rows are flagged, such as {example}.")
-            )
-        always = [n.code for n in table.notices if n.code in ("synthetic", "not-converged")]
-        flags = [
-            "; ".join([*job.flags.get(at, []), *dict.fromkeys(always)])
-            for at in range(len(results))
-        ]
-        after_bands = len([c for c in results if str(c).endswith(("median", "lower", "upper"))])
-        results.insert(after_bands, "flags", flags)
-        results = (
-            results.set_axis(job.kept).reindex(range(len(table))).fillna({"flags": "rows-skipped"})
-        )
-        inputs = table.frame(by_header=True)
-        inputs = inputs.rename(
-            columns={c: f"{c}_input" for c in inputs if str(c).split(" [")[0] in results}
-        )
-        frame: Any = pd.concat([inputs, results], axis=1)
-        if isinstance(data, pd.DataFrame):
-            frame.index = table.rows
-        frame.attrs = {
-            "quantity": job.name,
-            "level": level,
-            "warnings": list(table.notices),
-            "notes": list(table.notes),
-        }
-        return frame

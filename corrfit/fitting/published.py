@@ -9,8 +9,9 @@ from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting import extrapolation
 from corrfit.fitting.curve import Array, Arrays, Curve
 from corrfit.fitting.forecast import Forecast
+from corrfit.fitting.job import Member
 from corrfit.fitting.posterior import Posterior
-from corrfit.fitting.predictor import Member, Predictor
+from corrfit.fitting.predictor import Predictor
 from corrfit.models.form import Form
 
 

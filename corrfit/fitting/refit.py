@@ -19,6 +19,7 @@ from corrfit.fitting.balances import wall_balance
 from corrfit.fitting.circularity import circular, shared_variables
 from corrfit.fitting.curve import Array, Arrays
 from corrfit.fitting.predictor import DEFAULT_LEVEL
+from corrfit.fitting.preparing import Options, Rows, build_problem, check_rows, labelled
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.progress import Progress, announce, reporter
 from corrfit.fitting.published import suspect_scale
@@ -31,7 +32,6 @@ from corrfit.fitting.rows import (
     on_usable_rows,
     read_rows,
 )
-from corrfit.fitting.setup import Options, Rows, build_problem, check_rows, labelled
 from corrfit.fitting.solving import Trials
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form

@@ -16,8 +16,9 @@ from corrfit.fitting import extrapolation, scores
 from corrfit.fitting.circularity import Sharing, circular
 from corrfit.fitting.curve import Array, Arrays, Curve
 from corrfit.fitting.forecast import Forecast
+from corrfit.fitting.job import Member
 from corrfit.fitting.posterior import Posterior
-from corrfit.fitting.predictor import Member, Predictor
+from corrfit.fitting.predictor import Predictor
 from corrfit.fitting.rows import check_level
 from corrfit.fitting.shown import Shown, reporting
 from corrfit.models.form import Form

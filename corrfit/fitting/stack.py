@@ -6,7 +6,8 @@ import pandas as pd
 
 from corrfit.errors import Notice
 from corrfit.files import PathLike
-from corrfit.fitting.predictor import Member, Predictor
+from corrfit.fitting.job import Member
+from corrfit.fitting.predictor import Predictor
 from corrfit.fitting.result import Fit
 from corrfit.fitting.shown import Shown
 from corrfit.physics.quantities import RESTATES
