@@ -145,6 +145,9 @@ def test_a_change_from_printed_to_derived_inputs(hydrogen):
     rows = corrfit.datasets.load("niino-hydrogen")[:3]
     assert "Pr by up to" in warned(hydrogen.predict(rows.drop(columns=["Re", "Pr"])), "conventions")
     assert not warned(hydrogen.predict(rows), "conventions")
+    on_coolprop = corrfit.load("hydrogen-flux@niino")
+    assert "Pr by up to" in warned(on_coolprop.predict(rows), "conventions")
+    assert not warned(on_coolprop.predict(on_coolprop.data[:3]), "conventions")
 
 
 def test_every_output_of_synthetic_data_says_so(plateau, tmp_path, command):

@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"(?: ?[EeDd] ?(?P<power>[-+]? ?\d+))?(?P<percent> ?%)?",
     re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 _DASHES = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "n.a."}
@@ -43,6 +44,8 @@ def to_number(cell: Any, decimal: str) -> float:
             return float(cell)
         except (TypeError, ValueError):
             return math.nan
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     match = _match(cell)
     if not match:
         return math.nan

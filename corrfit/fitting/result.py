@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.opening import open_table
-from corrfit.errors import Notice, listing
+from corrfit.errors import Notice
 from corrfit.files import PathLike
 from corrfit.fitting import extrapolation, scores
 from corrfit.fitting.circularity import Sharing, circular
+from corrfit.fitting.conventions import changed_conventions
 from corrfit.fitting.curve import Array, Arrays, Curve
 from corrfit.fitting.forecast import Forecast
 from corrfit.fitting.job import Member
@@ -26,7 +25,6 @@ from corrfit.models.priors import Prior
 
 # Rows times draws above which `idata` leaves out the groups that have one value for each.
 MOST_POINTWISE = 40_000_000
-NOTABLE_SHIFT = 0.02
 
 
 @dataclass(frozen=True)
@@ -226,40 +224,4 @@ class Fit(Shown, Predictor, Member):
         notices = (
             circular(self.form.name, self.response, self.shared, True) if solving_for_q else []
         )
-        return notices + self._changed_sources(forecast)
-
-    def _changed_sources(self, forecast: Forecast) -> list[Notice]:
-        """Inputs that the fitted table printed, but that now come from CoolProp."""
-        derived = set(forecast.quantities.steps) | (
-            forecast.trials.moving if forecast.trials else set()
-        )
-        printed = {n for n, how in self.provenance.quantities.items() if how.startswith("column")}
-        switched = [name for name in self.curve.form.inputs if name in derived & printed]
-        if not switched:
-            return []
-        sample = self.sample_of_rows(100)
-        again = Quantities(
-            open_table(
-                sample.drop(
-                    columns=[
-                        c
-                        for c in {*switched, *forecast.quantities.steps} - {"P", "T_sat"}
-                        if c in sample
-                    ]
-                )
-            )
-        )
-        shifts = {}
-        for name, values in extrapolation.also_known(set(switched), again).items():
-            with np.errstate(all="ignore"):
-                shift = float(np.nanquantile(abs(values / sample[name].to_numpy() - 1), 0.9))
-            if shift > NOTABLE_SHIFT:
-                shifts[name] = f"{name} by up to {shift:.0%}"
-        if not shifts:
-            return []
-        message = (
-            f"The fit read {listing(shifts)} from its table, but here corrfit derives them. On "
-            f"nine fitted rows in ten the two differ, {listing(shifts.values())}, which the bands "
-            "do not include. Give those columns, or refit without them."
-        )
-        return [Notice("conventions", message)]
+        return notices + changed_conventions(self.data, self.provenance.quantities, forecast)
