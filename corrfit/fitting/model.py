@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
+from pytensor import config
 from pytensor.graph import graph_replace
 
 from corrfit.fitting.curve import Array, Arrays
@@ -141,10 +142,12 @@ def log_density(problem: Problem, weight: float) -> Density:
     key, data = _structure(problem), _data(problem, weight)
     with _compiling:
         if key not in _compiled:
-            function, names = _compile(problem)
-            function(
-                np.zeros(problem.size + len(problem.nuisances)), *(data[name] for name in names)
-            )
+            # With fast maths, fresh code rounds differently from its cached copy, and one seed
+            # would give other draws the first time.
+            with config.change_flags(numba__fastmath=False):
+                function, names = _compile(problem)
+                origin = np.zeros(problem.size + len(problem.nuisances))
+                function(origin, *(data[name] for name in names))
             _compiled[key] = function, names
     function, names = _compiled[key]
     arguments = [data[name] for name in names]
