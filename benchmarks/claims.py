@@ -4,8 +4,8 @@ import numpy as np
 from common import print_table
 
 import corrfit
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.opening import open_table
+from corrfit.tables.derive import Quantities
+from corrfit.tables.opening import open_table
 
 
 def measured_over(name, table):

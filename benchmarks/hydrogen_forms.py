@@ -8,13 +8,13 @@ import itertools
 from common import pool, print_table
 
 import corrfit
-from corrfit.models import shelf
+from corrfit.models import catalogue
 
 BASES = ["colburn-bulk", "colburn-film", "colburn-integral"]
 
 
 def main():
-    entrances, roughnesses = list(shelf.part("entrance")), list(shelf.part("roughness"))
+    entrances, roughnesses = list(catalogue.part("entrance")), list(catalogue.part("roughness"))
     name = "{}:entrance={},roughness={}".format
     forms = list(itertools.starmap(name, itertools.product(BASES, entrances, roughnesses)))
     with pool() as executor:

@@ -8,7 +8,7 @@ import sys
 from common import pool, print_table
 
 import corrfit
-from corrfit.models import shelf
+from corrfit.models import catalogue
 from corrfit.models.lookup import load_form
 
 Q, RE, T, X, RHO = (
@@ -70,7 +70,7 @@ def main():
     table = corrfit.datasets.load("niino-hydrogen").drop(columns=["Re", "Pr", "Nu", "k_b"])
     if "--ship" in sys.argv:
         fit = corrfit.fit("hydrogen-flux", table)
-        fit.save(shelf.CATALOGUE / "fits" / "hydrogen-flux@niino.nc")
+        fit.save(catalogue.CATALOGUE / "fits" / "hydrogen-flux@niino.nc")
         print(fit)
         return
     bulk = corrfit.fit("colburn-bulk", table, progress=False).data

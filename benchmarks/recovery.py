@@ -5,7 +5,7 @@ import pandas as pd
 from common import pool, print_table, verdict
 
 import corrfit
-from corrfit.models import shelf
+from corrfit.models import catalogue
 from corrfit.models.lookup import load_form
 
 ROWS, SCATTER = 300, 0.01
@@ -40,7 +40,7 @@ OWN_RANGES = {
 
 
 def specs():
-    found = list(shelf.names())
+    found = list(catalogue.names())
     for name, slots in {
         "colburn-bulk": ["entrance", "roughness"],
         "liu-winterton": ["liquid"],
@@ -48,10 +48,12 @@ def specs():
         "wilson-plot": ["sides"],
         "friction-kutateladze": ["wall"],
     }.items():
-        defaults = shelf.record(name)["choices"]
+        defaults = catalogue.record(name)["choices"]
         for slot in slots:
             default = defaults[slot][0] if isinstance(defaults[slot], list) else defaults[slot]
-            found += [f"{name}:{slot}={option}" for option in shelf.part(slot) if option != default]
+            found += [
+                f"{name}:{slot}={option}" for option in catalogue.part(slot) if option != default
+            ]
     return found
 
 

@@ -7,14 +7,12 @@ from corrfit.errors import CorrfitWarning, InputError
 
 if TYPE_CHECKING:
     from corrfit import datasets
-    from corrfit.fitting.checking import check
-    from corrfit.fitting.comparing import compare
-    from corrfit.fitting.comparison import Comparison
-    from corrfit.fitting.loading import load
-    from corrfit.fitting.published import Published
-    from corrfit.fitting.refit import fit
-    from corrfit.fitting.result import Fit
-    from corrfit.fitting.stack import Stack
+    from corrfit.api.check import check
+    from corrfit.api.compare import compare
+    from corrfit.api.fit import fit
+    from corrfit.api.load import load
+    from corrfit.api.published import Published
+    from corrfit.api.results import Comparison, Fit, Stack
     from corrfit.reporting import plots
 
 __version__ = "0.1.0"
@@ -36,14 +34,14 @@ __all__ = [
 # Everything loads on first use, so that `corrfit --help` does not wait for pandas or PyMC.
 _MODULES = {"datasets": "corrfit.datasets", "plots": "corrfit.reporting.plots"}
 _HOMES = {
-    "check": "checking",
-    "compare": "comparing",
-    "Comparison": "comparison",
-    "load": "loading",
+    "check": "check",
+    "compare": "compare",
+    "fit": "fit",
+    "load": "load",
     "Published": "published",
-    "fit": "refit",
-    "Fit": "result",
-    "Stack": "stack",
+    "Comparison": "results",
+    "Fit": "results",
+    "Stack": "results",
 }
 
 
@@ -51,7 +49,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(_MODULES[name])
     if name in _HOMES:
-        return getattr(import_module(f"corrfit.fitting.{_HOMES[name]}"), name)
+        return getattr(import_module(f"corrfit.api.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'corrfit' has no attribute '{name}'")
 
 

@@ -43,6 +43,16 @@ class Notice:
         return f"{self.code}: {self.message}"
 
 
+class Warned:
+    """A result that carries warnings."""
+
+    warnings: list[Notice]
+
+    @property
+    def is_synthetic(self) -> bool:
+        return any(notice.code == "synthetic" for notice in self.warnings)
+
+
 def listing(items: Iterable[Any], most: int = LISTED_ROWS) -> str:
     """`a, b, c and 4 more`."""
     texts = [str(item) for item in items]

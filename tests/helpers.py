@@ -1,5 +1,5 @@
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.opening import open_table
+from corrfit.tables.derive import Quantities
+from corrfit.tables.opening import open_table
 
 
 def warned(result, code):

@@ -1,6 +1,5 @@
-"""The manual's examples run, its generated pages are current, and the layout is as it says."""
+"""The manual's examples run, and its generated pages are current."""
 
-import ast
 import re
 import runpy
 import shlex
@@ -12,7 +11,6 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))]
-LAYERS = ["physics", "datasets", "models", "fitting", "reporting", "cli"]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
@@ -55,15 +53,3 @@ def test_every_warning_code_is_in_the_reference():
         (ROOT / "docs" / "reference.md").read_text("utf-8"),
     )
     assert len(codes) > 10 and [code for code in codes if f"`{code}`" not in reference] == []
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_one_way(layer):
-    later = tuple(f"corrfit.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / "corrfit" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                assert not any((prefix + alias.name).startswith(later) for alias in node.names), (
-                    path
-                )

@@ -7,7 +7,7 @@ from corrfit.cli import options as o
 from corrfit.cli import output
 from corrfit.errors import InputError
 from corrfit.files import write_text
-from corrfit.models import shelf
+from corrfit.models import catalogue
 from corrfit.reporting import catalogue_text
 
 
@@ -25,14 +25,16 @@ def command(
         if export:
             raise InputError("Name the form to export: corrfit forms NAME --export FILE.toml.")
         if as_json:
-            output.print_json({"forms": {form: shelf.record(form) for form in shelf.names()}})
+            output.print_json(
+                {"forms": {form: catalogue.record(form) for form in catalogue.names()}}
+            )
         else:
             print(catalogue_text.listing())
         return
-    stem, asked, chosen = shelf.split_spec(name)
-    record = shelf.assemble(shelf.record(stem), asked, chosen)
+    stem, asked, chosen = catalogue.split_spec(name)
+    record = catalogue.assemble(catalogue.record(stem), asked, chosen)
     if export:
-        write_text(export, shelf.as_toml(record))
+        write_text(export, catalogue.as_toml(record))
         output.say(f"Wrote {export}. Edit it, and give its path wherever a form's name goes.")
     elif as_json:
         output.print_json(record)

@@ -75,7 +75,7 @@ def load_predictor(source: str) -> Any:
 
 
 def load_fitted(source: str, level: float | None) -> Any:
-    from corrfit.fitting.rows import check_level
+    from corrfit.levels import check_level
 
     loaded = corrfit.load(source)
     if isinstance(loaded, corrfit.Published):

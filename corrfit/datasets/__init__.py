@@ -1,4 +1,4 @@
-"""Bundled tables with their provenance, and the reading of users' tables."""
+"""The bundled tables, with their provenance."""
 
 from corrfit.datasets.bundled import describe, load, names
 

@@ -1,17 +1,19 @@
 """The tables that ship with corrfit, and where each comes from."""
 
+import os
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 
 from corrfit.datasets import chiyoda, condensation, evaporator, hydrogen
 from corrfit.datasets.ledger import TABLES
 from corrfit.errors import unknown_name
+from corrfit.tables.opening import Data
 
-STATUSES = ("printed", "repaired", "excluded", "computed", "synthetic")
 _BUILDERS: dict[str, Callable[[], pd.DataFrame]] = {
     "nakaoka-evaporator": evaporator.table,
     "niino-hydrogen": hydrogen.table,
@@ -64,3 +66,15 @@ def load(name: str, excluded: bool = False) -> pd.DataFrame:
         "synthetic": bool((frame["status"] == "synthetic").any()),
     }
     return frame
+
+
+def resolve(data: Data) -> Data:
+    """The whole bundled table if `data` names one, and otherwise `data` itself."""
+    if not isinstance(data, str | os.PathLike):
+        return data
+    name = os.fspath(data)
+    if name in _BUILDERS:
+        return load(name, excluded=True)
+    if not (os.path.exists(name) or Path(name).suffix or os.sep in name):
+        raise unknown_name("dataset or file", name, _BUILDERS)
+    return data

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.table import Column, Table
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Column, Table
 
 SEED = 2012
 WIDTH, LENGTH, PITCH = 0.100, 0.250, 0.059

@@ -1,1 +1,1 @@
-"""The PyMC model, sampling, diagnostics, prediction, comparison and storage."""
+"""From a form and its rows to a posterior."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from corrfit.fitting.curve import Array
+from corrfit.arrays import Array
+from corrfit.fitting.least_squares import UNSET_SD
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.starts import UNSET_SD
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior, log_normal

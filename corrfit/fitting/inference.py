@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrfit.fitting import model, sampling, scaling, widening
-from corrfit.fitting.curve import Array, Arrays
+from corrfit.arrays import Array, Arrays
+from corrfit.fitting import widening
+from corrfit.fitting.least_squares import Mode, find_mode, start_vector
 from corrfit.fitting.posterior import Levels, Posterior
-from corrfit.fitting.preparing import start_vector
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.progress import Progress, silent
-from corrfit.fitting.starts import Mode, find_mode
+from corrfit.fitting.sampler import frames, nuts
+from corrfit.fitting.sampler.density import is_compiled, log_density
+from corrfit.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Inference:
     posterior: Posterior
     # The coefficients' widened draws (draw, size), on the free scale.
     free: Array
-    chains: sampling.Chains
+    chains: nuts.Chains
     mode: Mode
     widening: widening.Widening
 
@@ -39,17 +40,17 @@ def infer(
     problem: Problem,
     start: Arrays,
     seed: int,
-    effort: sampling.Effort = sampling.FULL,
+    effort: nuts.Effort = nuts.FULL,
     progress: Progress = silent,
 ) -> Inference:
     mode = find_mode(problem, start_vector(problem, start))
     plan = widening.plan(problem, mode)
-    if not model.is_compiled(problem):
+    if not is_compiled(problem):
         progress("Compiling the model (some seconds, the first time for each form) ...")
-    density = model.log_density(problem, plan.weight)
+    density = log_density(problem, plan.weight)
     progress(f"Sampling {effort.chains} chains on {len(problem):,} rows ...")
-    frame = scaling.choose(problem, mode, density, plan.sampled_precision, plan.weight)
-    chains = sampling.sample(density, frame, effort, seed, progress)
+    frame = frames.choose(problem, mode, density, plan.sampled_precision, plan.weight)
+    chains = nuts.sample(density, frame, effort, seed, progress)
 
     nuisances = chains.flat[:, problem.size :]
     scales = {name: np.full(len(nuisances), value) for name, value in problem.fixed.items()}

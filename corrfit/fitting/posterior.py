@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from corrfit.fitting.curve import Array, Arrays
+from corrfit.arrays import Array, Arrays
 from corrfit.models.priors import Support
 
 

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from corrfit.fitting.curve import Array, Arrays, Curve
+from corrfit.arrays import Array, Arrays
+from corrfit.models.curve import Curve
 from corrfit.models.priors import Prior
 
 

@@ -1,92 +1,62 @@
-"""Getting from DATA and its options to the rows that a job will use."""
+"""A table's rows, checked against one form."""
 
-from collections.abc import Callable, Mapping
-from typing import TypedDict, Unpack
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from corrfit.datasets.opening import Data, open_table
-from corrfit.datasets.table import Table
-from corrfit.errors import BadRows, InputError, Notice, UnreadableCells, listing, unknown_name
-from corrfit.models.selection import select
-
-
-class Reading(TypedDict, total=False):
-    """How to read DATA. Each key mirrors the command's flag of the same name."""
-
-    where: str | None
-    set: Mapping[str, float | str] | None
-    map: Mapping[str, str] | None
-    uncertainty: Mapping[str, float | str] | None
-    sheet: str | None
-    decimal: str | None
-    encoding: str | None
-    skip_bad_rows: bool
+from corrfit.arrays import Array
+from corrfit.fitting import input_noise
+from corrfit.fitting.diagnostics.scale import suspect_scale
+from corrfit.fitting.options import Options, given_priors
+from corrfit.fitting.problem import Varying
+from corrfit.models.curve import Curve
+from corrfit.models.form import Form
+from corrfit.models.typed import with_foreign_columns
+from corrfit.tables.derive import Quantities
+from corrfit.tables.plausibility import suspect_units
+from corrfit.tables.table import Table
 
 
-def read_rows(data: Data, **reading: Unpack[Reading]) -> Table:
-    for key in reading:
-        if key not in Reading.__annotations__:
-            raise TypeError(str(unknown_name("argument", key, Reading.__annotations__)))
-    stated = {f"u({name})": value for name, value in (reading.get("uncertainty") or {}).items()}
-    table = open_table(
-        data,
-        set={**(reading.get("set") or {}), **stated},
-        map=reading.get("map"),
-        sheet=reading.get("sheet"),
-        decimal=reading.get("decimal"),
-        encoding=reading.get("encoding"),
-    )
-    if condition := reading.get("where"):
-        table, _ = on_usable_rows(
-            table, lambda rows: select(rows, condition), reading.get("skip_bad_rows", False)
-        )
-    return table
+@dataclass(frozen=True)
+class Rows:
+    """A table's rows, checked against one form."""
+
+    quantities: Quantities
+    response: Array
+    groups: Array | None
+    varying: dict[str, Varying]
+
+    @property
+    def table(self) -> Table:
+        return self.quantities.table
 
 
-def on_usable_rows[T](
-    table: Table, build: Callable[[Table], T], skip: bool, *, form: str | None = None
-) -> tuple[T, np.ndarray]:
-    """`build(table)` and the positions of the rows it used, leaving out bad rows if `skip`.
-
-    Naming a `form` also leaves out, unasked, readable rows that this form cannot take.
-    """
-    kept = np.arange(len(table))
-    while True:
-        rows = table.take(kept) if len(kept) < len(table) else table
-        try:
-            return build(rows), kept
-        except BadRows as error:
-            if not (skip or (form and not isinstance(error, UnreadableCells))):
-                raise
-            reason = " ".join(line.strip() for line in str(error).splitlines()[:2])
-            if len(error.causes) == len(kept):
-                raise InputError(f"No row can be used. {reason}") from None
-            lost = list(error.causes)
-            who = f"{form} cannot take" if form else "Left out"
-            table.warn(
-                Notice("rows-skipped", f"{who} rows {listing(rows.rows[lost], 50)}. {reason}")
-            )
-            kept = np.delete(kept, lost)
+def labelled(table: Table, options: Options) -> Table:
+    """With blank cells of the label columns filled from above, before any row is left out."""
+    columns = [table.require(column, "--vary") for column in options.vary.values()]
+    for name in filter(None, [options.group, *columns]):
+        table = table.filled_down(name)
+    return replace(table, group=options.group)
 
 
-def group_column(table: Table, group: str | None) -> str | None:
-    """None takes the table's own group column, and "none" turns grouping off."""
-    if group is None:
-        return table.group
-    if not isinstance(group, str):
-        raise InputError(
-            f"group takes one column's name, or 'none', not {group!r}. To group by two columns, "
-            "join them into one."
-        )
-    return None if group.lower() == "none" else table.require(group, "--group")
+def check_rows(form: Form, table: Table, options: Options) -> Rows:
+    """Raise `BadRows` for rows that the form cannot take. `options` must be checked."""
+    curve = Curve.of(form, options.fix, options.errors, given_priors(form, options))
+    quantities = Quantities(with_foreign_columns(table, form))
+    curve.checked_features(quantities)
+    response = curve.checked_response(quantities)
+    input_noise.noise_sources(curve, quantities)
+    varying = {}
+    for name, text in options.vary.items():
+        column = table.require(text, "--vary")
+        if name in curve.form.coefficients:
+            varying[name] = Varying(column, table.complete_labels(column))
+    groups = table.complete_labels(options.group) if options.group else None
+    return Rows(quantities, response, groups, varying)
 
 
-def check_level(level: float, flag: str = "--level") -> None:
-    if not 0 < level < 1:
-        raise InputError(f"{flag} is a fraction between 0 and 1, such as 0.95, not {level}.")
-
-
-def check_seed(seed: int) -> None:
-    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
-        raise InputError(f"--seed is a whole number, 0 or more, not {seed}.")
+def review(form: Form, rows: Rows) -> None:
+    """Warn of what looks wrong in the table, though it can be fitted."""
+    rows.quantities.report_cautions()
+    for notice in suspect_units(rows.table, rows.quantities.values) + suspect_scale(
+        form, rows.quantities, rows.response
+    ):
+        rows.table.warn(notice)

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from corrfit.fitting.curve import Array
+from corrfit.arrays import Array
+from corrfit.fitting.least_squares import Mode, inverse_root
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.starts import Mode, inverse_root
 
 # Directions that owe less than this share of their precision to the data are left alone.
 LEAST_DATA_SHARE = 0.01

@@ -5,19 +5,19 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.table import Table
 from corrfit.errors import InputError
-from corrfit.models import shelf
+from corrfit.models import catalogue
 from corrfit.models.form import Form
 from corrfit.models.records import form_from_record
 from corrfit.models.typed import typed_form
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
 
 FormSpec = str | os.PathLike[str] | Form
 
 
 def is_equation(spec: str) -> bool:
-    name = shelf.split_spec(spec)[0]
+    name = catalogue.split_spec(spec)[0]
     return "=" in spec and not (re.fullmatch(r"[\w-]+", name) or name.lower().endswith(".toml"))
 
 
@@ -32,15 +32,15 @@ def load_form(spec: FormSpec, table: Table | None = None, declared: Collection[s
                 "A typed equation needs a table, to tell its columns from its coefficients."
             )
         return typed_form(text, table, declared)
-    name, asked, chosen = shelf.split_spec(text)
+    name, asked, chosen = catalogue.split_spec(text)
     from_file = name.lower().endswith(".toml")
-    base = shelf.read_record(Path(name)) if from_file else shelf.record(name)
+    base = catalogue.read_record(Path(name)) if from_file else catalogue.record(name)
 
-    def is_usable(option: shelf.Record) -> bool:
+    def is_usable(option: catalogue.Record) -> bool:
         return table is None or all(map(Quantities(table).has, option.get("inputs", {})))
 
     try:
-        record = shelf.assemble(base, asked, chosen, is_usable)
+        record = catalogue.assemble(base, asked, chosen, is_usable)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     label = Path(name).name + text.removeprefix(name) if from_file else text

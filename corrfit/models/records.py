@@ -7,9 +7,9 @@ from typing import Any
 
 from corrfit.errors import InputError, listing, unknown_name
 from corrfit.models import expression as ex
+from corrfit.models.catalogue import FORM_FORMAT
 from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
-from corrfit.models.shelf import FORM_FORMAT
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.table import Table
 from corrfit.errors import InputError, listing
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import QUANTITIES
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
 
 PLACE = "--where"
 _RELATIONS = ex.ORDERINGS | {ast.Eq: operator.eq, ast.NotEq: operator.ne}

@@ -6,9 +6,6 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from corrfit.datasets import headers
-from corrfit.datasets.derive import Quantities
-from corrfit.datasets.table import Table
 from corrfit.errors import InputError, MissingColumn, listing
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
@@ -16,6 +13,9 @@ from corrfit.models.records import form_from_record, split_equation
 from corrfit.models.rewriting import factors, names_in_exponents, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.physics.units import NO_UNIT
+from corrfit.tables import headers
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
 
 PLACE = "The equation"
 # Letters that people use for anything, so that x [m] in a typed equation is not a quality.

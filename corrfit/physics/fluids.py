@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from corrfit.arrays import Array
 from corrfit.errors import InputError, unknown_name
 
-Array = np.ndarray
 _READERS = {
     "rho": "rhomass",
     "mu": "viscosity",

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from corrfit.arrays import Array
 from corrfit.physics import fluids
 from corrfit.physics.quantities import STATES
 from corrfit.physics.units import ATMOSPHERE
 
-Array = np.ndarray
 GRAVITY = 9.80665
 LAMINAR_LIMIT = 2000.0
 # Nakaoka and Uehara never define f_p. Their printed f_pX is this many times (P/1 atm) times

@@ -3,7 +3,7 @@
 It works from the plain records and imports nothing heavy.
 """
 
-from corrfit.models import shelf
+from corrfit.models import catalogue
 from corrfit.physics.quantities import QUANTITIES, with_unit
 
 PAGE_HEADER = """\
@@ -19,8 +19,8 @@ choices, as in `colburn-film:entrance=taylor,roughness=nunner@hendricks`.
 
 def listing() -> str:
     lines = []
-    for name in shelf.names():
-        record = shelf.record(name)
+    for name in catalogue.names():
+        record = catalogue.record(name)
         sets = " ".join(f"@{chosen}" for chosen in _set_names(name, record))
         lines.append(f"{name:<29} {record['title']}" + f"\n{'':<31} {sets}" * bool(sets))
     return "\n".join(
@@ -32,9 +32,9 @@ def listing() -> str:
     )
 
 
-def _set_names(name: str, record: shelf.Record) -> list[str]:
+def _set_names(name: str, record: catalogue.Record) -> list[str]:
     shipped = [
-        fit.partition("@")[2] for fit in shelf.shipped_fits() if fit.partition("@")[0] == name
+        fit.partition("@")[2] for fit in catalogue.shipped_fits() if fit.partition("@")[0] == name
     ]
     return [*record.get("sets", {}), *shipped]
 
@@ -43,11 +43,11 @@ def _pairs(values: dict[str, object]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def _check(check: shelf.Record) -> str:
+def _check(check: catalogue.Record) -> str:
     return f"Check: {check['value']:g} at {_pairs(check['at'])} ({check['source']})."
 
 
-def _definition(record: shelf.Record) -> list[str]:
+def _definition(record: catalogue.Record) -> list[str]:
     equations = [record["equation"]] if "equation" in record else []
     equations += [f"{name} = {text}" for name, text in record.get("terms", {}).items()]
     lines = ["```", *equations, "```", ""] if equations else []
@@ -65,9 +65,9 @@ def _definition(record: shelf.Record) -> list[str]:
 
 def explanation(spec: str) -> str:
     """One form, as Markdown that also reads well as plain text."""
-    name, asked, chosen = shelf.split_spec(spec)
-    base = shelf.record(name)
-    record = shelf.assemble(base, asked, chosen)
+    name, asked, chosen = catalogue.split_spec(spec)
+    base = catalogue.record(name)
+    record = catalogue.assemble(base, asked, chosen)
     lines = [
         f"## {name}",
         "",
@@ -79,7 +79,7 @@ def explanation(spec: str) -> str:
     ]
     for slot, default in base.get("choices", {}).items():
         options = ", ".join(
-            f"`{option}`" + " (default)" * (option == default) for option in shelf.part(slot)
+            f"`{option}`" + " (default)" * (option == default) for option in catalogue.part(slot)
         )
         lines.append(f"- Choice `{slot}`: {options}")
     for title, entry in base.get("sets", {}).items():
@@ -95,12 +95,12 @@ def explanation(spec: str) -> str:
 
 
 def page() -> str:
-    sections = [PAGE_HEADER, *map(explanation, shelf.names())]
+    sections = [PAGE_HEADER, *map(explanation, catalogue.names())]
     slots = dict.fromkeys(
-        slot for name in shelf.names() for slot in shelf.record(name).get("choices", {})
+        slot for name in catalogue.names() for slot in catalogue.record(name).get("choices", {})
     )
     for slot in slots:
-        for option, record in shelf.part(slot).items():
+        for option, record in catalogue.part(slot).items():
             about = [record["conventions"], ""] if "conventions" in record else []
             sections.append(
                 "\n".join([f"## Choice {slot}={option}", "", *about, *_definition(record)]).rstrip()

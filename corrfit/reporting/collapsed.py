@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from corrfit.fitting.forecast import quantile
-from corrfit.fitting.result import Fit
+from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
 from corrfit.models.rewriting import fold
+from corrfit.prediction.forecast import curve_and_new, quantile
 from corrfit.reporting import facts, latex, style
 
 PATH_POINTS = 80
@@ -20,7 +20,7 @@ MOST_PUBLISHED = 2
 class _Axes:
     """The plot's x and y as expressions of the inputs, the coefficients and the response."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: FitRecord) -> None:
         self.fit, inputs = fit, list(fit.curve.form.inputs)
         self.spec = dict(fit.form.record.get("plot", {}))
         if self.spec.get("along") not in inputs or fit.data[self.spec["along"]].nunique() < 2:
@@ -77,7 +77,7 @@ class _Axes:
         )
 
 
-def _nearest_sets(fit: Fit) -> list[str]:
+def _nearest_sets(fit: FitRecord) -> list[str]:
     misses = {}
     for name in fit.form.sets:
         form = fit.form.with_fixed(fit.form.published(name))
@@ -89,7 +89,7 @@ def _nearest_sets(fit: Fit) -> list[str]:
     return sorted(misses, key=misses.__getitem__)[:MOST_PUBLISHED]
 
 
-def collapsed(fit: Fit) -> Figure:
+def collapsed(fit: FitRecord) -> Figure:
     """The data on one curve, with the bands for the curve and for a new measurement."""
     figure, (panel,) = style.panels(fit, size=(6.4, 4.6))
     if not fit.curve.form.inputs:
@@ -114,7 +114,7 @@ def collapsed(fit: Fit) -> Figure:
             }
         )
         x, colour = axes.value("x", path), style.COLOURS[kind] if columns else "#333333"
-        curve, new = map(fit.curve.from_scale, fit.curve_and_new(path))
+        curve, new = map(fit.curve.from_scale, curve_and_new(fit, path))
         for draws, alpha, title in ((new, 0.12, "new measurement"), (curve, 0.28, "curve")):
             low, high = (axes.value("y", path, end) for end in quantile(draws, [tail, 1 - tail]))
             panel.fill_between(

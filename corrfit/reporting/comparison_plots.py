@@ -3,17 +3,17 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from corrfit.fitting.comparison import Comparison
-from corrfit.fitting.stack import Stack
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.physics.quantities import unit_of
+from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import latex, style
 
 
-def _leaders(comparison: Comparison) -> list[str]:
+def _leaders(comparison: ComparisonRecord) -> list[str]:
     return list(comparison.ranking["name"][: len(style.COLOURS)])
 
 
-def ranking(comparison: Comparison) -> Figure:
+def ranking(comparison: ComparisonRecord) -> Figure:
     """Each form's held-out score relative to the best, with two standard errors."""
     table = comparison.ranking
     figure, (panel,) = style.panels(comparison, size=(8, 1.2 + 0.32 * len(table)))
@@ -34,7 +34,7 @@ def ranking(comparison: Comparison) -> Figure:
     return figure
 
 
-def held_out_parity(comparison: Comparison) -> Figure:
+def held_out_parity(comparison: ComparisonRecord) -> Figure:
     """Each form's predictions for rows that it had not seen."""
     names = list(comparison.ranking["name"])
     figure, axes = style.panels(comparison, len(names), size=(3.7, 3.5))
@@ -51,7 +51,7 @@ def held_out_parity(comparison: Comparison) -> Figure:
     return figure
 
 
-def held_out_groups(comparison: Comparison) -> Figure:
+def held_out_groups(comparison: ComparisonRecord) -> Figure:
     """The leading forms' median error in each held-out group, or in each tenth of the rows."""
     figure, (panel,) = style.panels(comparison, size=(9, 4.2))
     count = len(comparison.data)
@@ -75,7 +75,7 @@ def held_out_groups(comparison: Comparison) -> Figure:
     return figure
 
 
-def held_out_calibration(comparison: Comparison) -> Figure:
+def held_out_calibration(comparison: ComparisonRecord) -> Figure:
     """How many held-out rows each band holds. Below the diagonal a band is too narrow."""
     figure, (panel,) = style.panels(comparison)
     for kind, name in enumerate(_leaders(comparison)):
@@ -84,7 +84,7 @@ def held_out_calibration(comparison: Comparison) -> Figure:
     return figure
 
 
-def weights(stack: Stack) -> Figure:
+def weights(stack: StackRecord) -> Figure:
     """Each form's share of the stack."""
     figure, (panel,) = style.panels(stack, size=(7, 1.2 + 0.35 * len(stack.fits)))
     panel.barh(

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from corrfit.fitting.comparison import Comparison
-from corrfit.fitting.result import Fit
-from corrfit.fitting.scores import Errors
-from corrfit.fitting.stack import Stack
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.fitting.diagnostics.accuracy import Errors
+from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
 from corrfit.models.rewriting import number
 from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.prediction.members import FittedMember
+from corrfit.prediction.stack import StackRecord
 
 ROUNDING_TOLERANCE = 5e-4
 SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
@@ -49,7 +50,7 @@ def percent(share: float, sign: str = "") -> str:
     )
 
 
-def rounded(fit: Fit) -> dict[str, float]:
+def rounded(fit: FitRecord) -> dict[str, float]:
     """`fit.point` to the fewest digits that move no fitted row by more than 0.05%."""
     inputs = {name: fit.data[name].to_numpy(float) for name in fit.curve.form.inputs}
     for digits in range(4, 17):
@@ -60,7 +61,7 @@ def rounded(fit: Fit) -> dict[str, float]:
     return point
 
 
-def fitted_equations(fit: Fit) -> list[tuple[str, ast.expr]]:
+def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
     """The equation and then its terms, with numbers for the coefficients that do not vary."""
     form = fit.curve.form
     numbers = {n: number(v) for n, v in rounded(fit).items() if n not in fit.posterior.levels}
@@ -68,11 +69,11 @@ def fitted_equations(fit: Fit) -> list[tuple[str, ast.expr]]:
     return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
 
 
-def level_values(fit: Fit) -> list[str]:
+def level_values(fit: FitRecord) -> list[str]:
     return [f"{name} = {value}" for name, value in rounded(fit).items() if "[" in name]
 
 
-def overview(fit: Fit) -> str:
+def overview(fit: FitRecord) -> str:
     grouping = "treated as independent"
     if fit.group:
         grouping = f"in {fit.data[fit.group].nunique()} groups by {fit.group}"
@@ -83,7 +84,7 @@ def overview(fit: Fit) -> str:
     )
 
 
-def coefficients(fit: Fit, most_sets: int = 3) -> Tabular:
+def coefficients(fit: FitRecord, most_sets: int = 3) -> Tabular:
     summary = fit.summary()
     sets = [column for column in summary.columns[7:] if summary[column].notna().any()][:most_sets]
     rows = []
@@ -111,7 +112,7 @@ def coefficients(fit: Fit, most_sets: int = 3) -> Tabular:
     return Tabular(f"Coefficients, with {fit.level * 100:g}% intervals", header, rows)
 
 
-def priors(fit: Fit) -> str:
+def priors(fit: FitRecord) -> str:
     stated = [f"{name} ~ {prior}" for name, prior in fit.priors.items()]
     return "; ".join(stated + [f"{name} fixed at {value:g}" for name, value in fit.fixed.items()])
 
@@ -121,7 +122,7 @@ def _error_row(label: str, errors: Errors) -> list[str]:
     return [label, *shares, f"{errors.within_20:.0%}", f"{errors.within_30:.0%}"]
 
 
-def errors(fit: Fit) -> Tabular:
+def errors(fit: FitRecord) -> Tabular:
     is_circular = any(notice.code == "circular" for notice in fit.warnings)
     rows = [
         _error_row(
@@ -135,7 +136,7 @@ def errors(fit: Fit) -> Tabular:
     return Tabular("Error on the fitted rows", ["", "mean", "median", "bias", "±20%", "±30%"], rows)
 
 
-def amplification(fit: Fit) -> list[str]:
+def amplification(fit: FitRecord) -> list[str]:
     return [
         f"Solving for {s.words} multiplies errors by {figure(s.amplification, 2)}, through "
         f"{', '.join(s.inputs)}."
@@ -143,7 +144,7 @@ def amplification(fit: Fit) -> list[str]:
     ]
 
 
-def sampler(fit: Fit) -> str:
+def sampler(fit: FitRecord) -> str:
     ess, r_hat = np.array(list(fit.mixing.values())).T
     state = "Converged" if fit.converged else "NOT CONVERGED"
     worth = f" The rows are worth about {fit.effective_rows:.0f} independent ones." * bool(
@@ -155,19 +156,24 @@ def sampler(fit: Fit) -> str:
     )
 
 
-def unit(fit: Fit, name: str) -> str:
+def unit(fit: FitRecord, name: str) -> str:
     return fit.curve.unit if name == fit.response else fit.form.inputs.get(name, unit_of(name))
 
 
-def meaning(fit: Fit, name: str) -> str:
+def meaning(fit: FitRecord, name: str) -> str:
     is_own = fit.form.is_typed and len(name) == 1 and name not in "hqGPD"
     return QUANTITIES[name].meaning if name in QUANTITIES and not is_own else ""
 
 
-def valid_range(fit: Fit) -> Tabular:
+def valid_range(fit: FitRecord) -> Tabular:
     inputs = list(fit.curve.form.inputs)
-    names = inputs + sorted((fit.watched() & set(fit.region.limits)) - set(inputs))
-    rows = [[n, meaning(fit, n), unit(fit, n), *map(figure, fit.region.limits[n])] for n in names]
+    names = inputs + sorted(
+        (FittedMember(fit).watched() & set(FittedMember(fit).region.limits)) - set(inputs)
+    )
+    rows = [
+        [n, meaning(fit, n), unit(fit, n), *map(figure, FittedMember(fit).region.limits[n])]
+        for n in names
+    ]
     if "fluid" in fit.data:
         rows.append(["fluid", ", ".join(map(str, fit.data["fluid"].unique())), "", "", ""])
     return Tabular(
@@ -175,12 +181,14 @@ def valid_range(fit: Fit) -> Tabular:
     )
 
 
-def scored_quantity(comparison: Comparison) -> str:
+def scored_quantity(comparison: ComparisonRecord) -> str:
     name = _DIFFERENCES.get(comparison.quantity, comparison.quantity)
     return f"{name}, solved for" if comparison.solve_for else f"{name}, as tabulated"
 
 
-def ranking(comparison: Comparison, frame: pd.DataFrame | None = None, title: str = "") -> Tabular:
+def ranking(
+    comparison: ComparisonRecord, frame: pd.DataFrame | None = None, title: str = ""
+) -> Tabular:
     rows = [
         [
             r["name"],
@@ -216,7 +224,7 @@ def ranking(comparison: Comparison, frame: pd.DataFrame | None = None, title: st
     return Tabular(title, header[:width], [row[:width] for row in rows])
 
 
-def breakdowns(comparison: Comparison) -> list[Tabular]:
+def breakdowns(comparison: ComparisonRecord) -> list[Tabular]:
     if not comparison.by:
         return []
     parts = comparison.breakdown(comparison.by).groupby("value")
@@ -226,7 +234,7 @@ def breakdowns(comparison: Comparison) -> list[Tabular]:
     ]
 
 
-def members(stack: Stack) -> Tabular:
+def members(stack: StackRecord) -> Tabular:
     rows = [
         [fit.form.name, fit.form.text, f"{weight:.3f}"]
         for fit, weight in zip(stack.fits, stack.weights, strict=True)

@@ -3,14 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from corrfit.fitting.result import Fit
+from corrfit.fitting.record import FitRecord
+from corrfit.prediction.forecast import curve_and_new
 from corrfit.reporting import facts, latex, style
 
 MOST_PAIRED = 7
 MOST_PANELS = 12
 
 
-def _residuals(fit: Fit) -> tuple[np.ndarray, str]:
+def _residuals(fit: FitRecord) -> tuple[np.ndarray, str]:
     if fit.curve.on_logs:
         return 100 * (fit.measured / fit.fitted - 1), "measured over curve, less 1 [%]"
     return fit.measured - fit.fitted, style.label(
@@ -18,7 +19,7 @@ def _residuals(fit: Fit) -> tuple[np.ndarray, str]:
     )
 
 
-def parity(fit: Fit) -> Figure:
+def parity(fit: FitRecord) -> Figure:
     """Predicted against measured, with lines at ±20% and ±30%."""
     figure, (panel,) = style.panels(fit, size=(5.0, 4.6))
     style.parity(
@@ -32,7 +33,7 @@ def parity(fit: Fit) -> Figure:
     return figure
 
 
-def residuals(fit: Fit) -> Figure:
+def residuals(fit: FitRecord) -> Figure:
     """Residuals against each input. A trend means that the form is missing something."""
     inputs, (values, title) = list(fit.curve.form.inputs)[:MOST_PANELS], _residuals(fit)
     figure, axes = style.panels(fit, max(len(inputs), 1), size=(3.5, 2.9))
@@ -45,7 +46,7 @@ def residuals(fit: Fit) -> Figure:
     return figure
 
 
-def groups(fit: Fit) -> Figure:
+def groups(fit: FitRecord) -> Figure:
     """Residuals by group, or in row order if there is none."""
     figure, (panel,) = style.panels(fit, size=(9, 3.4))
     values, title = _residuals(fit)
@@ -66,7 +67,7 @@ def groups(fit: Fit) -> Figure:
     return figure
 
 
-def _free_draws(fit: Fit) -> dict[str, tuple[np.ndarray, str]]:
+def _free_draws(fit: FitRecord) -> dict[str, tuple[np.ndarray, str]]:
     """Each parameter's draws and label; as logarithms where its prior is lognormal."""
     shown = {}
     for name, prior in list(fit.priors.items())[:MOST_PANELS]:
@@ -84,7 +85,7 @@ def _window(draws: np.ndarray, margin: float = 0.15) -> tuple[float, float]:
     return low - margin * (high - low), high + margin * (high - low)
 
 
-def priors(fit: Fit) -> Figure:
+def priors(fit: FitRecord) -> Figure:
     """Prior against posterior. Where they look alike, the data said little."""
     shown = _free_draws(fit)
     figure, axes = style.panels(fit, len(shown), columns=4, size=(2.7, 2.2))
@@ -119,7 +120,7 @@ def priors(fit: Fit) -> Figure:
     return figure
 
 
-def pairs(fit: Fit) -> Figure:
+def pairs(fit: FitRecord) -> Figure:
     """Pairs of coefficients. Along a narrow ridge they can only be changed together."""
     shown = list(_free_draws(fit).values())
     shown = shown[: min(max(len(fit.curve.form.coefficients), 2), MOST_PAIRED)]
@@ -145,16 +146,16 @@ def pairs(fit: Fit) -> Figure:
     return figure
 
 
-def calibration(fit: Fit) -> Figure:
+def calibration(fit: FitRecord) -> Figure:
     """How many fitted rows each band holds. A comparison gives the held-out version."""
     figure, (panel,) = style.panels(fit, size=(4.4, 3.8))
     rows = fit.sample_of_rows(2000)
     observed = fit.curve.to_scale(rows[fit.response].to_numpy(float))
-    style.calibration(panel, np.mean(fit.curve_and_new(rows)[1] < observed[:, None], axis=1))
+    style.calibration(panel, np.mean(curve_and_new(fit, rows)[1] < observed[:, None], axis=1))
     return figure
 
 
-def chains(fit: Fit) -> Figure:
+def chains(fit: FitRecord) -> Figure:
     """Each chain's distribution. In a converged fit they lie on one another."""
     shown = _free_draws(fit)
     figure, axes = style.panels(fit, len(shown), columns=4, size=(2.7, 2.2))

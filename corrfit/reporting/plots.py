@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.errors import unknown_name
 from corrfit.files import PathLike, atomically
-from corrfit.fitting.comparison import Comparison
-from corrfit.fitting.result import Fit
-from corrfit.fitting.stack import Stack
+from corrfit.fitting.record import FitRecord
+from corrfit.prediction.stack import StackRecord
 from corrfit.reporting.collapsed import collapsed
 from corrfit.reporting.comparison_plots import (
     held_out_calibration,
@@ -30,20 +30,19 @@ from corrfit.reporting.fit_plots import (
 
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
-    Fit: [parity, collapsed, residuals, groups, priors, pairs, calibration, chains],
-    Comparison: [ranking, held_out_parity, held_out_groups, held_out_calibration],
-    Stack: [weights],
+    FitRecord: [parity, collapsed, residuals, groups, priors, pairs, calibration, chains],
+    ComparisonRecord: [ranking, held_out_parity, held_out_groups, held_out_calibration],
+    StackRecord: [weights],
 }
 
 
-def kinds(result: Fit | Comparison | Stack) -> dict[str, Plot]:
+def kinds(result: FitRecord | ComparisonRecord | StackRecord) -> dict[str, Plot]:
     """The plots that `result` has, by name."""
-    return {
-        function.__name__.removeprefix("held_out_"): function for function in _PLOTS[type(result)]
-    }
+    functions = next(plots for kind, plots in _PLOTS.items() if isinstance(result, kind))
+    return {function.__name__.removeprefix("held_out_"): function for function in functions}
 
 
-def plot(result: Fit | Comparison | Stack, kind: str | None = None) -> Figure:
+def plot(result: FitRecord | ComparisonRecord | StackRecord, kind: str | None = None) -> Figure:
     available = kinds(result)
     if kind is not None and kind not in available:
         raise unknown_name("plot", kind, available)

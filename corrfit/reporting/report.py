@@ -11,14 +11,14 @@ import matplotlib
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.errors import Notice
 from corrfit.files import PathLike, check_writable, write_text
-from corrfit.fitting.comparison import Comparison
-from corrfit.fitting.result import Fit
-from corrfit.fitting.stack import Stack
+from corrfit.fitting.record import FitRecord
+from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import facts, latex, plots
 
-Result = Fit | Comparison | Stack
+Result = FitRecord | ComparisonRecord | StackRecord
 _HEADINGS = {
     "collapsed": "The correlation and its bands",
     "residuals": "Residuals against each input",
@@ -62,14 +62,14 @@ def _typeset(name: str, tree: ast.expr, size: int) -> tuple[str, str | None]:
     return text, _embedded(sink, "svg+xml")
 
 
-def _equations(fit: Fit) -> list[tuple[str, str | None]]:
+def _equations(fit: FitRecord) -> list[tuple[str, str | None]]:
     return [
         _typeset(name, tree, 11 if place else 16)
         for place, (name, tree) in enumerate(facts.fitted_equations(fit))
     ]
 
 
-def _each_fit(fits: list[Fit]) -> facts.Tabular:
+def _each_fit(fits: list[FitRecord]) -> facts.Tabular:
     rows = [
         [
             f.form.name,
@@ -85,7 +85,7 @@ def _each_fit(fits: list[Fit]) -> facts.Tabular:
 
 def _page(result: Result) -> _Page:
     synthetic = facts.SYNTHETIC * result.is_synthetic
-    if isinstance(result, Fit):
+    if isinstance(result, FitRecord):
         tables = [
             facts.coefficients(result),
             facts.valid_range(result),
@@ -105,7 +105,7 @@ def _page(result: Result) -> _Page:
             _equations(result),
             remarks,
         )
-    if isinstance(result, Stack):
+    if isinstance(result, StackRecord):
         tables = [facts.members(result), _each_fit(result.fits), facts.valid_range(result.fits[0])]
         return _Page(
             "Stack of forms", facts.overview(result.fits[0]), tables, result.warnings, synthetic
@@ -136,9 +136,9 @@ def _page(result: Result) -> _Page:
 def _appendix(result: Result) -> list[facts.Tabular]:
     fits = (
         [result]
-        if isinstance(result, Fit)
+        if isinstance(result, FitRecord)
         else result.fits
-        if isinstance(result, Stack)
+        if isinstance(result, StackRecord)
         else list(result.fits.values())
     )
     tables = []

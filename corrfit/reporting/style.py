@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from corrfit.fitting.shown import Shown
+from corrfit.errors import Warned
 from corrfit.reporting import facts, latex
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; markers differ as well.
@@ -40,7 +40,7 @@ def label(symbol: str, unit: str, prefix: str = "") -> str:
 
 
 def panels(
-    result: Shown, count: int = 1, columns: int = 3, size: tuple[float, float] = (5.6, 4.2)
+    result: Warned, count: int = 1, columns: int = 3, size: tuple[float, float] = (5.6, 4.2)
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)

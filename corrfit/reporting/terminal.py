@@ -10,10 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from corrfit.fitting.checking import Check
-from corrfit.fitting.comparison import Comparison
-from corrfit.fitting.result import Fit
-from corrfit.fitting.stack import Stack
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.fitting.record import CheckRecord, FitRecord
+from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import facts
 
 
@@ -36,7 +35,7 @@ def paragraph(text: str) -> str:
     )
 
 
-def _fit(fit: Fit) -> list[str]:
+def _fit(fit: FitRecord) -> list[str]:
     equations = [f"{name} = {ast.unparse(tree)}" for name, tree in facts.fitted_equations(fit)]
     names = f"\nCoefficients: {', '.join(fit.form.coefficients) or 'none'}" * fit.form.is_typed
     return [
@@ -54,7 +53,7 @@ def _fit(fit: Fit) -> list[str]:
     ]
 
 
-def _check(check: Check) -> list[str]:
+def _check(check: CheckRecord) -> list[str]:
     rows = [
         [
             str(name),
@@ -79,12 +78,14 @@ def _check(check: Check) -> list[str]:
     ]
 
 
-def as_text(result: Fit | Stack | Comparison | Check, warnings: bool = True) -> str:
-    if isinstance(result, Fit):
+def as_text(
+    result: FitRecord | StackRecord | ComparisonRecord | CheckRecord, warnings: bool = True
+) -> str:
+    if isinstance(result, FitRecord):
         parts = _fit(result)
-    elif isinstance(result, Check):
+    elif isinstance(result, CheckRecord):
         parts = _check(result)
-    elif isinstance(result, Stack):
+    elif isinstance(result, StackRecord):
         parts = [_table(facts.members(result))]
     else:
         tables = [facts.ranking(result), *facts.breakdowns(result)]

@@ -2,8 +2,8 @@
 
 from corrfit.errors import Notice, unknown_name
 from corrfit.files import PathLike, check_writable
-from corrfit.fitting.progress import announce
-from corrfit.fitting.result import Fit
+from corrfit.fitting.record import FitRecord
+from corrfit.progress import announce
 from corrfit.reporting.exports import to_excel, to_latex, to_python
 from corrfit.reporting.exports.portable import CLOSE_ENOUGH, Portable
 
@@ -11,7 +11,7 @@ from corrfit.reporting.exports.portable import CLOSE_ENOUGH, Portable
 _WRITERS = {"python": to_python.write, "excel": to_excel.write, "latex": to_latex.write}
 
 
-def export(fit: Fit, to: str, path: PathLike) -> list[Notice]:
+def export(fit: FitRecord, to: str, path: PathLike) -> list[Notice]:
     if to not in _WRITERS:
         raise unknown_name("export format", to, _WRITERS)
     check_writable(path)

@@ -6,8 +6,8 @@ the smallest that leave it no narrower than `predict`'s on any fitted row.
 
 import numpy as np
 
-from corrfit.fitting.forecast import quantile
-from corrfit.fitting.result import Fit
+from corrfit.fitting.record import FitRecord
+from corrfit.prediction.forecast import curve_and_new, quantile
 from corrfit.reporting import facts
 
 STEP = 1e-6
@@ -18,7 +18,7 @@ CHECKED_ROWS = 2000
 
 
 class Portable:
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: FitRecord) -> None:
         self.fit, self.form, posterior = fit, fit.curve.form, fit.posterior
         self.values = {n: v for n, v in facts.rounded(fit).items() if n not in posterior.levels}
         self.covariance = self._covariance()
@@ -42,7 +42,7 @@ class Portable:
         ]
         gradient = np.reshape(slopes, (len(self.values), len(rows)))
         variance = np.maximum(np.einsum("in,ij,jn->n", gradient, self.covariance, gradient), 0)
-        curve, new = fit.curve_and_new(rows)
+        curve, new = curve_and_new(fit, rows)
 
         def factor(draws: np.ndarray, extra: float) -> float:
             reach = abs(quantile(draws, [tail, 1 - tail]) - centre).max(axis=0)

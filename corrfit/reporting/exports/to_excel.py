@@ -8,8 +8,9 @@ from openpyxl.styles import Alignment, PatternFill
 from openpyxl.worksheet.formula import ArrayFormula
 
 from corrfit.files import PathLike, atomically
-from corrfit.fitting.bands import BAND_COLUMNS
 from corrfit.physics.quantities import with_unit
+from corrfit.prediction.bands import BAND_COLUMNS
+from corrfit.prediction.members import FittedMember
 from corrfit.reporting import facts
 from corrfit.reporting.exports.formulas import ROW, Working
 from corrfit.reporting.exports.portable import Portable
@@ -61,8 +62,8 @@ def _range_sheet(sheet: Any, portable: Portable) -> None:
     put_row(sheet, 1, ["quantity", "from", "to", "unit", "meaning"], bold=True)
     for at, (name, meaning, unit, *_) in enumerate(facts.valid_range(fit).rows, start=2):
         limits = (
-            [min(float(end), 1e307) for end in fit.region.limits[name]]
-            if name in fit.region.limits
+            [min(float(end), 1e307) for end in FittedMember(fit).region.limits[name]]
+            if name in FittedMember(fit).region.limits
             else [None, None]
         )
         put_row(sheet, at, [name, *limits, unit, meaning])

@@ -9,6 +9,7 @@ from functools import reduce
 from corrfit.files import PathLike, write_text
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import with_unit
+from corrfit.prediction.members import FittedMember
 from corrfit.reporting import facts
 from corrfit.reporting.exports.portable import ERROR, STEP, Portable
 
@@ -192,7 +193,8 @@ def write(portable: Portable, path: PathLike) -> bool:
         return pprint.pformat(value, width=96, compact=True, sort_dicts=False)
 
     limits = {
-        _name(n): tuple(min(float(end), 1e308) for end in fit.region.limits[n]) for n in form.inputs
+        _name(n): tuple(min(float(end), 1e308) for end in FittedMember(fit).region.limits[n])
+        for n in form.inputs
     }
     source = MODULE.format(
         about=_docstring(portable, f"predict({', '.join(example)})"),

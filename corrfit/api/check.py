@@ -1,0 +1,61 @@
+"""`corrfit.check`: how a table will be read for a form, with no sampling."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+import pandas as pd
+
+from corrfit.api.display import Printable
+from corrfit.api.fit import prepare
+from corrfit.api.reading import Reading
+from corrfit.fitting.options import Options
+from corrfit.fitting.record import CheckRecord
+from corrfit.models.lookup import FormSpec
+from corrfit.physics.quantities import unit_of
+from corrfit.progress import announce
+from corrfit.tables.opening import Data
+
+
+class Check(CheckRecord, Printable):
+    """Made by `corrfit.check`."""
+
+
+def check(
+    form: FormSpec,
+    data: Data,
+    *,
+    fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    errors: str = "lognormal",
+    group: str | None = None,
+    **reading: Unpack[Reading],
+) -> Check:
+    """Read `data` as `fit` would, raising the same errors, and say what was made of it."""
+    loaded, options, rows = prepare(
+        form, data, Options(fix or {}, {}, start or {}, errors=errors), group, reading
+    )
+    table, described = rows.table, {}
+    for name, source in rows.quantities.sources().items():
+        values = pd.Series(rows.quantities.values[name])
+        unit = table.conversion(name).unit if name in table else unit_of(name)
+        if pd.api.types.is_numeric_dtype(values):
+            described[name] = [source, unit, values.min(), values.median(), values.max()]
+        else:
+            described[name] = [f"{source}: {', '.join(values.unique()[:6])}", "", None, None, None]
+    announce(table.notices)
+    return Check(
+        loaded,
+        len(table),
+        options.group,
+        0 if rows.groups is None else len(set(rows.groups)),
+        pd.DataFrame.from_dict(
+            described, orient="index", columns=["source", "unit", "least", "median", "greatest"]
+        ),
+        [
+            c.header
+            for n, c in table.columns.items()
+            if n not in described and n != options.group and not n.startswith("u(")
+        ],
+        list(table.notes),
+        list(table.notices),
+    )

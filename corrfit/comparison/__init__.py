@@ -1,0 +1,1 @@
+"""Scoring forms on rows that they were not fitted to."""

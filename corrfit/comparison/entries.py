@@ -1,0 +1,174 @@
+"""Making several forms ready to compete: one physical response, and exactly the same rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+
+from corrfit.arrays import Arrays
+from corrfit.comparison import held_out
+from corrfit.errors import InputError, MissingColumn, Notice, UnreadableCells, listing, unknown_name
+from corrfit.fitting.building import build_problem
+from corrfit.fitting.options import Options
+from corrfit.fitting.rows import Rows, check_rows, review
+from corrfit.models.curve import Curve
+from corrfit.models.form import Form
+from corrfit.models.lookup import FormSpec, load_form
+from corrfit.physics.quantities import RESTATES
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
+from corrfit.tables.usable import on_usable_rows
+
+
+@dataclass
+class Entry:
+    form: Form
+    options: Options
+    rows: Rows
+    target: held_out.Target
+    start: Arrays
+    # What `target` measures.
+    quantity: str
+
+
+def nothing_left(failed: dict[str, str]) -> InputError:
+    return InputError(
+        "\n".join(["No form could be scored.", *(f"{n}: {why}" for n, why in failed.items())])
+    )
+
+
+def load_forms(
+    specs: list[FormSpec], table: Table, shared: Options, failed: dict[str, str]
+) -> dict[str, Form]:
+    """A misspelt catalogue name is an error; an equation that the table cannot serve only fails."""
+    forms = {}
+    for spec in specs:
+        try:
+            form = load_form(spec, table, shared.named)
+        except MissingColumn as error:
+            failed[str(spec)] = str(error)
+            continue
+        if form.name in forms:
+            raise InputError(f"{form.name} is listed twice. Give each form once.")
+        forms[form.name] = form
+    if not forms:
+        raise nothing_left(failed) if failed else InputError("Give at least one form to compare.")
+    coefficients = {
+        name for form in forms.values() if not form.chosen for name in form.coefficients
+    }
+    for name in (
+        shared.named
+        - coefficients
+        - {"scatter", "sigma", "dof"}
+        - {f"{n}_spread" for n in shared.vary}
+    ):
+        raise unknown_name("coefficient", name, sorted(coefficients))
+    return forms
+
+
+def common_response(forms: dict[str, Form], table: Table) -> str:
+    responses = {form.response for form in forms.values()}
+    physical = {RESTATES.get(response, response) for response in responses}
+    if len(physical) > 1:
+        what = listing(
+            f"{name} predicts {RESTATES.get(f.response, f.response)}" for name, f in forms.items()
+        )
+        raise InputError(f"These forms predict different things: {what}. Compare them separately.")
+    name = physical.pop()
+    return responses.pop() if len(responses) == 1 and not Quantities(table).has(name) else name
+
+
+def _own_options(form: Form, shared: Options) -> Options:
+    others = (
+        shared.named
+        - {"scatter", "sigma", "dof"}
+        - (set() if form.chosen else {n for c in form.coefficients for n in (c, f"{c}_spread")})
+    )
+
+    def own[T](given: Mapping[str, T]) -> dict[str, T]:
+        return {name: value for name, value in given.items() if name not in others}
+
+    return replace(
+        shared,
+        fix=own(shared.fix),
+        prior=own(shared.prior),
+        start=own(shared.start),
+        vary=own(shared.vary),
+    ).checked(form)
+
+
+def enter(
+    forms: dict[str, Form],
+    table: Table,
+    shared: Options,
+    physical: str,
+    solve_for: str | None,
+    skip: bool,
+    failed: dict[str, str],
+) -> tuple[Table, dict[str, Entry]]:
+    """The rows that every form can take, and each form made ready on exactly those."""
+    options = {name: _own_options(form, shared) for name, form in forms.items()}
+
+    def checked(name: str, part: Table) -> Rows:
+        rows = check_rows(forms[name], part, options[name])
+        if solve_for:
+            held_out.design_trials(
+                Curve(forms[name].with_fixed(options[name].fix), shared.errors), rows, solve_for
+            )
+        else:
+            rows.quantities.get(physical, False)
+        return rows
+
+    usable = {}
+    for name in forms:
+        scratch = replace(table, notices=[])
+        try:
+            _, kept = on_usable_rows(scratch, partial(checked, name), skip, form=name)
+            if 2 * len(kept) < len(table):
+                raise InputError(
+                    f"It can take only {len(kept)} of {len(table)} rows. "
+                    f"{scratch.notices[-1].message}"
+                )
+        except UnreadableCells:
+            raise
+        except InputError as error:
+            failed[name] = str(error)
+            continue
+        usable[name] = kept
+        for notice in scratch.notices:
+            table.warn(notice)
+    if not usable:
+        raise nothing_left(failed)
+    common = reduce(np.intersect1d, usable.values())
+    if len(common) < len(table):
+        table.warn(
+            Notice(
+                "rows-skipped",
+                f"Every form is scored on the same {len(common)} of {len(table)} rows.",
+            )
+        )
+    table, entries = table.take(common), {}
+    for name in usable:
+        try:
+            rows = checked(name, table)
+            review(forms[name], rows)
+            problem, start = build_problem(forms[name], rows, options[name])
+            if solve_for:
+                target, quantity = held_out.design_target(problem, rows, solve_for)
+            else:
+                target, quantity = (
+                    held_out.Target(problem, rows.quantities.get(physical, False)),
+                    physical,
+                )
+            entries[name] = Entry(forms[name], options[name], rows, target, start, quantity)
+        except InputError as error:
+            failed[name] = str(error)
+    if not entries:
+        raise nothing_left(failed)
+    if len({entry.quantity for entry in entries.values()}) > 1:
+        raise InputError(
+            "Some of these forms measure the wall from T_sat and others from T_b. Solve for "
+            "dT_sat or dT."
+        )
+    return table, entries

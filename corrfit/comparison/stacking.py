@@ -1,0 +1,17 @@
+"""Stacking: the mixture of forms that best predicts held-out rows."""
+
+import numpy as np
+
+from corrfit.arrays import Array
+
+
+def stacking_weights(log_densities: Array) -> Array:
+    """The mixture of the columns with the greatest total log density, by its EM iteration."""
+    densities = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
+    weights = np.full(densities.shape[1], 1 / densities.shape[1])
+    for _ in range(20_000):
+        gain = np.mean(densities / (densities @ weights)[:, None], axis=0)
+        weights = weights * gain
+        if gain.max() < 1 + 1e-5:
+            break
+    return weights / weights.sum()

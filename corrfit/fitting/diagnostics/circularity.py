@@ -1,0 +1,123 @@
+"""Forms that fit by restating their own definition, and how much error grows on solving them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import InputError, Notice, listing
+from corrfit.models.curve import Curve
+from corrfit.physics.provenance import depends_on, route
+from corrfit.tables.derive import Quantities, Shifted
+
+LARGE = 3.0
+STEP = 1e-3
+# What a designer has to find, each with the quantities that move when it does.
+_OUTCOMES = {
+    "dT": ("dT", "dT_sat", "T_w"),
+    "q": ("q",),
+    "LMTD": ("LMTD",),
+    "dp": ("dp", "head_loss"),
+}
+_WORDS = {
+    "dT": "the wall temperature",
+    "q": "the heat flux",
+    "LMTD": "LMTD",
+    "dp": "the pressure drop",
+}
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """A measured variable from which both the response and some inputs are made."""
+
+    variable: str
+    inputs: list[str]
+    # The error in that variable, when solved for, over the error as tabulated.
+    amplification: float
+
+    @property
+    def words(self) -> str:
+        return _WORDS[self.variable]
+
+
+def _with_reference(quantities: Quantities) -> Quantities:
+    """A table may give theta alone. Only proportions matter here, so any T_b will do."""
+    table = quantities.table
+    if "theta" not in table or quantities.has("T_b"):
+        return quantities
+    return Quantities(table.without({"fluid"}).with_values("T_b", np.ones(len(table))))
+
+
+def _grown(quantities: Quantities, variable: str) -> Arrays:
+    def value(name: str) -> Array:
+        steps = route(name, {*quantities.columns, *quantities.values})
+        # What the fit never needed is not worth loading CoolProp for; any value will do.
+        if steps is None or any(rule.uses_coolprop for rule in steps.values()):
+            return np.ones(len(quantities.table))
+        try:
+            return quantities.get(name, False)
+        except InputError:
+            return np.ones(len(quantities.table))
+
+    changes = {name: value(name) * (1 + STEP) for name in _OUTCOMES[variable]}
+    if variable == "dT":
+        wall = value("T_w")
+        rise = wall - value("T_b") if quantities.has("T_b") else value("dT_sat")
+        changes["T_w"] = wall + STEP * rise
+    return changes
+
+
+def shared_variables(curve: Curve, quantities: Quantities, coefficients: Arrays) -> list[Sharing]:
+    """`coefficients` holds one value each, or one for each row."""
+    form, found = curve.form, []
+    own = {name for name, column in quantities.table.columns.items() if column.foreign}
+    quantities = _with_reference(quantities)
+
+    def response_and_curve(source: Quantities | Shifted) -> tuple[Array, Array]:
+        predicted = curve.from_scale(
+            curve.location(curve.features(curve.inputs(source)), coefficients)
+        )
+        return source.get(form.response, False), predicted
+
+    for variable, moving in _OUTCOMES.items():
+        inputs = [name for name in form.inputs if depends_on(name, moving) and name not in own]
+        if not inputs or form.response in own or not depends_on(form.response, moving):
+            continue
+        try:
+            before = response_and_curve(quantities)
+            after = response_and_curve(Shifted(quantities, _grown(quantities, variable)))
+        except InputError:  # A column that the fit itself never needed is unreadable.
+            bare = quantities.table.without(set(quantities.table.columns) - {*quantities.values})
+            if len(bare.columns) == len(quantities.table.columns):
+                raise
+            return shared_variables(curve, Quantities(bare), coefficients)
+        with np.errstate(all="ignore"):
+            response, predicted = (
+                np.log(new / old) for old, new in zip(before, after, strict=True)
+            )
+            gains = abs(response / (response - predicted))
+        if not np.isnan(gains).all():
+            found.append(Sharing(variable, inputs, min(float(np.nanmedian(gains)), 1e6)))
+    return found
+
+
+def circular(
+    name: str, response: str, shared: list[Sharing], solving_for_q: bool = False
+) -> list[Notice]:
+    """A designer usually knows q, so sharing it counts only when q is what is solved for."""
+    notices = []
+    for sharing in shared:
+        if sharing.amplification >= LARGE and (sharing.variable == "q") == solving_for_q:
+            factor = (
+                f"{sharing.amplification:.0f}" if sharing.amplification < 1000 else "over 1,000"
+            )
+            message = (
+                f"{name} is nearly circular: {response} and {listing(sharing.inputs)} are both "
+                f"made from {sharing.words}, so it fits largely by restating a definition. When "
+                f"{sharing.words} is unknown, as in design, its error is about {factor} times the "
+                "tabulated one. Judge it by its error when solved (--solve-for), or use an "
+                "explicit form such as boiling-flux."
+            )
+            notices.append(Notice("circular", message))
+    return notices

@@ -1,0 +1,89 @@
+"""The user's choices for one fit: fixed values, priors, starts, levels and the errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from corrfit.errors import InputError, unknown_name
+from corrfit.fitting import default_priors
+from corrfit.models.curve import ERRORS
+from corrfit.models.form import Form
+from corrfit.models.priors import Prior, parse_prior
+
+
+@dataclass(frozen=True)
+class Options:
+    fix: Mapping[str, float] = field(default_factory=dict)
+    prior: Mapping[str, str] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    vary: Mapping[str, str] = field(default_factory=dict)
+    errors: str = "lognormal"
+    group: str | None = None
+
+    @property
+    def named(self) -> set[str]:
+        return {*self.fix, *self.prior, *self.start, *self.vary}
+
+    def error_parameters(self) -> list[str]:
+        return ["scatter", "dof"] if self.errors == "student" else ["scatter"]
+
+    def checked(self, form: Form) -> "Options":
+        """With a chosen set's values fixed, and every name known to the form."""
+        if self.errors not in ERRORS:
+            raise unknown_name("kind of errors", self.errors, ERRORS)
+
+        def known[T](flag: str, given: Mapping[str, T], extra: list[str]) -> dict[str, T]:
+            valid = [*form.coefficients, *extra]
+            renamed = {
+                "scatter" if n == "sigma" and n not in valid else n: v for n, v in given.items()
+            }
+            for name in renamed:
+                if name not in valid:
+                    raise InputError(
+                        f"--{flag}, for {form.name}: {unknown_name('coefficient', name, valid)}"
+                    )
+            return renamed
+
+        spreads = [f"{name}_spread" for name in self.vary]
+        prior = known("prior", self.prior, self.error_parameters() + spreads)
+        vary, start = (
+            known("vary", self.vary, []),
+            _numbers("start", known("start", self.start, [])),
+        )
+        fix = _numbers("fix", known("fix", self.fix, self.error_parameters()))
+        for name, value in fix.items():
+            if name in prior or name in vary:
+                raise InputError(f"{name} is fixed, so it cannot also have a --prior or --vary.")
+            if name in self.error_parameters() and value <= 0:
+                raise InputError(f"--fix {name}={value:g}: it must be positive.")
+        if form.chosen:  # A prior or --vary frees that coefficient from the published value.
+            fix = {
+                n: v for n, v in form.published(form.chosen).items() if n not in prior | vary
+            } | fix
+        return replace(self, fix=fix, prior=prior, start=start, vary=vary)
+
+
+def _numbers(flag: str, given: Mapping[str, float]) -> dict[str, float]:
+    values = {}
+    for name, value in given.items():
+        try:
+            values[name] = float(value)
+        except (TypeError, ValueError):
+            values[name] = np.nan
+        if not np.isfinite(values[name]):
+            raise InputError(f"--{flag} {name}={value}: give a finite number.")
+    return values
+
+
+def given_priors(form: Form, options: Options) -> dict[str, Prior]:
+    active = form.with_fixed(options.fix)
+    priors = default_priors.placeholders(active, options.errors != "normal", options.start)
+    priors |= {name: c.prior for name, c in active.coefficients.items() if c.prior}
+    for name, text in options.prior.items():
+        priors[name] = parse_prior(text, f"--prior {name}")
+        if name not in form.coefficients and priors[name].support.lower < 0:
+            raise InputError(
+                f"--prior {name}: it is positive, so use HalfNormal, LogNormal or the like."
+            )
+    return priors

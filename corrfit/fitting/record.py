@@ -1,0 +1,193 @@
+"""A fitted form."""
+
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import Notice, Warned
+from corrfit.fitting.diagnostics import accuracy
+from corrfit.fitting.diagnostics.circularity import Sharing
+from corrfit.fitting.posterior import Posterior
+from corrfit.levels import check_level
+from corrfit.models.curve import Curve
+from corrfit.models.form import Form
+from corrfit.models.priors import Prior
+
+
+@dataclass(frozen=True)
+class DesignError:
+    """The error on the fitted rows when the wall temperature is solved for, not read."""
+
+    quantity: str
+    rows: int
+    errors: accuracy.Errors
+
+
+@dataclass(frozen=True)
+class Provenance:
+    source: str
+    citation: str
+    where: str | None
+    # Where each quantity came from: a column, other quantities, or CoolProp.
+    quantities: dict[str, str]
+    versions: dict[str, str]
+    seed: int
+
+
+@dataclass(repr=False, eq=False)
+class FitRecord(Warned):
+    """A form, its posterior and the rows behind it."""
+
+    form: Form
+    errors: str
+    fixed: dict[str, float]
+    priors: dict[str, Prior]
+    posterior: Posterior
+    # One set of coefficients that reproduces the median curve, named as in `summary`.
+    point: dict[str, float]
+    # The fitted rows in SI, with every quantity that was derived for them.
+    data: pd.DataFrame
+    group: str | None
+    # ESS and R-hat by parameter, and the sampler's statistics as (chain, draw).
+    mixing: dict[str, tuple[float, float]]
+    statistics: Arrays
+    converged: bool
+    effective_rows: float
+    shared: list[Sharing]
+    design_error: DesignError | None
+    provenance: Provenance
+    warnings: list[Notice]
+    notes: list[str]
+    level: float
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve.of(self.form, self.fixed, self.errors, self.priors)
+
+    @property
+    def response(self) -> str:
+        return self.form.response
+
+    @property
+    def rows(self) -> int:
+        return len(self.data)
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    def point_values(
+        self, rows: pd.DataFrame, point: dict[str, float] | None = None
+    ) -> dict[str, Any]:
+        """`point` by coefficient, with one value for each of `rows` where it varies."""
+        point = point or self.point
+        values: dict[str, Any] = {name: point[name] for name in self.curve.form.coefficients}
+        for name, own in self.posterior.levels.items():
+            values[name] = np.array([point[f"{name}[{label}]"] for label in rows[own.column]])
+        return values
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The median curve at the fitted rows."""
+        inputs = {name: self.data[name].to_numpy(float) for name in self.curve.form.inputs}
+        return np.broadcast_to(
+            self.curve.form.evaluate(inputs | self.point_values(self.data)), self.rows
+        )
+
+    @property
+    def measured(self) -> Array:
+        return self.data[self.response].to_numpy(float)
+
+    @property
+    def error(self) -> accuracy.Errors:
+        """The error statistics of the fitted rows, as tabulated."""
+        return accuracy.errors(self.fitted, self.measured)
+
+    def summary(self, level: float | None = None) -> pd.DataFrame:
+        """A row a parameter: mean, sd, median, interval, ESS, R-hat and each published value."""
+        level = self.level if level is None else level
+        check_level(level)
+        rows = {}
+        for name, draws in self.posterior.named_draws().items():
+            if name not in self.fixed:
+                lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2])
+                rows[name] = [
+                    draws.mean(),
+                    draws.std(ddof=1),
+                    median,
+                    lower,
+                    upper,
+                    *self.mixing[name],
+                ]
+        frame = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["mean", "sd", "median", "lower", "upper", "ess", "r_hat"]
+        )
+        for name, published in self.form.sets.items():
+            frame[f"@{name}"] = [published.values.get(row.split("[")[0], np.nan) for row in rows]
+        return frame
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `corrfit fit --json` prints."""
+        table = self.summary().iloc[:, :7].to_dict("index")
+        return {
+            "form": self.form.name,
+            "equation": self.form.text,
+            "rows": self.rows,
+            "level": self.level,
+            "converged": self.converged,
+            "coefficients": {
+                n: v for n, v in table.items() if str(n).split("[")[0] in self.form.coefficients
+            },
+            "scales": {
+                n: v for n, v in table.items() if str(n).split("[")[0] not in self.form.coefficients
+            },
+            "fixed": self.fixed,
+            "priors": {name: str(prior) for name, prior in self.priors.items()},
+            "group": self.group,
+            "divergences": self.divergences,
+            "error": asdict(self.error),
+            "design_error": asdict(self.design_error) if self.design_error else None,
+            "amplification": {s.variable: s.amplification for s in self.shared},
+            "seed": self.provenance.seed,
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+    def sample_of_rows(self, most: int) -> pd.DataFrame:
+        return self.data.iloc[np.linspace(0, self.rows - 1, min(most, self.rows)).astype(int)]
+
+
+@dataclass(repr=False)
+class CheckRecord(Warned):
+    """How a table is read for a form."""
+
+    form: Form
+    rows: int
+    group: str | None
+    groups: int
+    # A row a quantity: where it comes from, its SI unit, and its least, median and greatest value.
+    quantities: pd.DataFrame
+    unused: list[str]
+    notes: list[str]
+    warnings: list[Notice]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `corrfit check --json` prints."""
+        return {
+            "equation": self.form.text,
+            "coefficients": list(self.form.coefficients),
+            "rows": self.rows,
+            "group": self.group,
+            "groups": self.groups,
+            "quantities": self.quantities.to_dict("index"),
+            "unused": self.unused,
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+
+def field_values(record: Any, **changes: Any) -> dict[str, Any]:
+    """A dataclass's fields by name. Unlike `asdict`, it leaves nested records as they are."""
+    return {field.name: getattr(record, field.name) for field in fields(record)} | changes

@@ -1,0 +1,1 @@
+"""Drawing from a problem's posterior with nutpie."""

@@ -1,0 +1,86 @@
+"""A problem's log density, compiled once for each structure."""
+
+import ast
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor import config
+from pytensor.graph import graph_replace
+
+from corrfit.arrays import Array
+from corrfit.fitting.problem import Problem
+from corrfit.fitting.pymc_model import build_model, model_data
+
+Density = Callable[[Array], tuple[Array, Array]]
+
+
+_compiling = threading.Lock()
+
+
+_compiled: dict[tuple[Any, ...], tuple[Any, list[str]]] = {}
+
+
+def _structure(problem: Problem) -> tuple[Any, ...]:
+    priors = tuple((name, p.kind, p.support) for name, p in problem.priors.items())
+    slots = tuple(
+        (name, slot.stop, name in problem.varying) for name, slot in problem.slots.items()
+    )
+    exact = problem.known_variance is None
+    return (
+        ast.dump(problem.curve.lowered.model),
+        problem.curve.errors,
+        priors,
+        slots,
+        tuple(problem.fixed),
+        exact,
+    )
+
+
+def _compile(problem: Problem) -> tuple[Any, list[str]]:
+    model = build_model(problem)
+    density = rewrite_pregrad(model.logp())
+    slopes: Any = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
+    free = pt.dvector("free")
+    places = [s if name in problem.varying else s.start for name, s in problem.slots.items()]
+    places += range(problem.size, problem.size + len(problem.nuisances))
+    parts = {
+        v: pt.specify_shape(free[at], v.type.shape)
+        for v, at in zip(model.value_vars, places, strict=True)
+    }
+    gradient = (
+        pt.concatenate([pt.atleast_1d(s) for s in slopes]) if problem.varying else pt.stack(slopes)
+    )
+    function = compile_graph(
+        [free], graph_replace([density, gradient], parts, strict=False), mode="NUMBA"
+    )
+    return function.vm.jit_fn, [shared.name for shared in function.get_shared()]
+
+
+def is_compiled(problem: Problem) -> bool:
+    return _structure(problem) in _compiled
+
+
+def log_density(problem: Problem, weight: float) -> Density:
+    """The log posterior and its gradient on the free scale.
+
+    `nutpie.compile_pymc_model` would link a new C wrapper in every process, which takes seconds.
+    PyTensor's own function comes from its disk cache, and takes the data as plain arguments.
+    """
+    key, data = _structure(problem), model_data(problem, weight)
+    with _compiling:
+        if key not in _compiled:
+            # With fast maths, fresh code rounds differently from its cached copy, and one seed
+            # would give other draws the first time.
+            with config.change_flags(numba__fastmath=False):
+                function, names = _compile(problem)
+                origin = np.zeros(problem.size + len(problem.nuisances))
+                function(origin, *(data[name] for name in names))
+            _compiled[key] = function, names
+    function, names = _compiled[key]
+    arguments = [data[name] for name in names]
+    return lambda free: function(free, *arguments)

@@ -1,0 +1,117 @@
+"""A form made ready for many draws, on the scale where its errors are additive."""
+
+import ast
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.models import expression as ex
+from corrfit.models.form import Form
+from corrfit.models.priors import Prior
+from corrfit.models.rewriting import Lowered, lower, powers
+from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.tables.derive import Quantities, Shifted
+
+ERRORS = ("lognormal", "student", "normal")
+
+
+@dataclass(frozen=True)
+class Curve:
+    # With any fixed coefficients already put in.
+    form: Form
+    errors: str = "lognormal"
+    positive: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(
+        cls, form: Form, fixed: Mapping[str, float], errors: str, priors: Mapping[str, Prior]
+    ) -> "Curve":
+        positive = frozenset(name for name, prior in priors.items() if prior.support.lower >= 0)
+        return cls(form.with_fixed(fixed), errors, positive)
+
+    @property
+    def on_logs(self) -> bool:
+        return self.errors != "normal"
+
+    @property
+    def unit(self) -> str:
+        return str(self.form.record.get("unit", unit_of(self.form.response)))
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        inputs = {n for n in self.form.inputs if n in QUANTITIES and QUANTITIES[n].is_positive}
+        positive = self.positive if self.form.is_typed else self.positive | inputs
+        return lower(self.form.tree, self.form.coefficients, positive, self.on_logs)
+
+    def to_scale(self, response: Any) -> Array:
+        with np.errstate(all="ignore"):
+            return np.log(response) if self.on_logs else response
+
+    def from_scale(self, location: Any) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(location) if self.on_logs else location
+
+    def inputs(self, quantities: Quantities | Shifted) -> Arrays:
+        # A typed equation's x or H may be anything, so it is not held to a known range.
+        return {name: quantities.get(name, not self.form.is_typed) for name in self.form.inputs}
+
+    def features(self, inputs: Mapping[str, Array]) -> Arrays:
+        return {name: ex.evaluate(tree, inputs) for name, tree in self.lowered.features.items()}
+
+    def location(self, features: Mapping[str, Array], coefficients: Mapping[str, Any]) -> Array:
+        return np.asarray(ex.evaluate(self.lowered.model, {**features, **coefficients}))
+
+    def checked_features(self, quantities: Quantities) -> Arrays:
+        """The features, or an error that names each row on which the equation has no value."""
+        features = self.features(self.inputs(quantities))
+        self.check_finite(quantities)
+        return features
+
+    def check_finite(self, quantities: Quantities, ignoring: Collection[str] = ()) -> None:
+        """Check the features, but for those that use an input in `ignoring`."""
+        for feature in self.lowered.features.values():
+            if set(ex.names(feature)).isdisjoint(ignoring):
+                bad = ~np.isfinite(ex.evaluate(feature, quantities.values))
+                if bad.any():
+                    self._refuse(feature, bad, quantities)
+
+    def _refuse(self, feature: ast.expr, bad: Array, quantities: Quantities) -> None:
+        table, values = quantities.table, quantities.values
+        culprit, why = feature, "has no finite value"
+        needing_positive = [p.left for p in powers(feature)]
+        needing_positive += [
+            ex.children(n)[0]
+            for n in ex.walk(feature)
+            if ex.called(n) in ("log", "ln", "log10", "sqrt")
+        ]
+        for part in sorted(needing_positive, key=lambda node: len(ast.unparse(node))):
+            if (
+                ex.names(part)
+                and set(ex.names(part)) <= set(values)
+                and (ex.evaluate(part, values)[bad] <= 0).any()
+            ):
+                culprit, why = part, "must be positive, since it stands under a power or logarithm"
+                break
+        origins = dict.fromkeys(o for name in ex.names(culprit) for o in quantities.origins(name))
+        text = ast.unparse(culprit)
+        subject = text if len(text) < 60 else "the equation"
+        causes = {
+            int(at): f"{subject} {why} ({quantities.describe_row(origins, int(at))})"
+            for at in np.flatnonzero(bad)
+        }
+        raise table.bad_rows(next(iter(origins)) if len(origins) == 1 else None, causes)
+
+    def checked_response(self, quantities: Quantities) -> Array:
+        name = self.form.response
+        response = quantities.get(name, check_domain=False)
+        bad = ~np.isfinite(self.to_scale(response))
+        if bad.any():
+            why = "must be positive for errors on logs (--errors normal allows any sign)"
+            raise quantities.table.bad_rows(
+                name, {int(at): f"{name} = {response[at]:.6g} {why}" for at in np.flatnonzero(bad)}
+            )
+        return response

@@ -1,0 +1,97 @@
+"""The heat balances that a form is solved together with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import InputError, unknown_name
+from corrfit.models.form import Form
+from corrfit.physics.provenance import depends_on
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
+
+UNKNOWNS = ("T_w", "dT_sat", "dT", "q")
+_WALL = frozenset({"T_w", "dT", "dT_sat", "h"})
+_SATURATED = ("T_sat", "dT_sat", "k_l", "rho_l", "rho_ratio", "h_fg", "p_r", "x")
+
+
+@dataclass(frozen=True)
+class Balance:
+    # What is reported.
+    name: str
+    # The positive variable that is searched, and between which values.
+    variable: str
+    limits: tuple[float, float]
+    given: tuple[str, ...]
+    # Columns made from any of these are never read.
+    unknown: frozenset[str]
+    # From the given quantities and the variable's value, all that the balance then fixes.
+    trial: Callable[[Arrays, Array], Arrays]
+    # Whether the response that the balance demands rises with the variable.
+    rising: bool
+
+    def hide(self, table: Table) -> Table:
+        return table.without({name for name in table.columns if depends_on(name, self.unknown)})
+
+
+def _is_boiling(form: Form, table: Table) -> bool:
+    if any(depends_on(name, _SATURATED) for name in form.inputs):
+        return True
+    return not ({"T_b", "dT"} & set(table.columns)) and bool(
+        {"T_sat", "dT_sat"} & set(table.columns) or Quantities(table).has("T_sat")
+    )
+
+
+def wall_balance(name: str, form: Form, table: Table) -> Balance:
+    """q = h dT, with dT taken from the saturation temperature for a boiling form."""
+    if name not in UNKNOWNS:
+        raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
+    if not depends_on(form.response, _WALL | {"q"}) or form.response in ("U", "UA"):
+        cure = " To predict U, duty and outlet temperature, use `corrfit rate`." * (
+            form.response in ("U", "UA")
+        )
+        raise InputError(
+            f"--solve-for needs a form for h, Nu or the like, but {form.name} gives "
+            f"{form.response}.{cure}"
+        )
+    boiling = name == "dT_sat" or (name != "dT" and _is_boiling(form, table))
+    rise, reference = ("dT_sat", "T_sat") if boiling else ("dT", "T_b")
+    if name == "q":
+        return Balance(
+            name,
+            "q",
+            (1.0, 1e9),
+            (rise,),
+            frozenset({"q", "h"}),
+            lambda given, q: {"q": q, "h": q / given[rise]},
+            rising=form.response not in _WALL - {"h"},
+        )
+
+    def trial(given: Arrays, difference: Array) -> Arrays:
+        wall = {"T_w": given[reference] + difference} if name == "T_w" else {}
+        return {rise: difference, "h": given["q"] / difference} | wall
+
+    limits = (1e-3, 300.0) if boiling else (1e-2, 3000.0)
+    given = ("q", reference) if name == "T_w" else ("q",)
+    return Balance(name, rise, limits, given, _WALL, trial, rising=form.response in _WALL - {"h"})
+
+
+def rating_balance(form: Form) -> Balance:
+    """Water cooled by a fluid that boils at one temperature: effectiveness 1 - exp(-NTU)."""
+    if form.response not in ("U", "UA"):
+        raise InputError(
+            f"Rating needs a fit of U, such as wilson-plot, but {form.name} gives {form.response}."
+        )
+
+    def trial(given: Arrays, U: Array) -> Arrays:
+        capacity, inlet_gap = given["m_water"] * given["cp_water"], given["T_in"] - given["T_sat"]
+        duty = -capacity * inlet_gap * np.expm1(-U * given["area"] / capacity)
+        q = duty / given["area"]
+        return {"U": U, "Q": duty, "q": q, "LMTD": q / U, "T_out": given["T_in"] - duty / capacity}
+
+    given = ("T_in", "T_sat", "area", "m_water", "cp_water")
+    return Balance(
+        "U", "U", (1.0, 1e6), given, _WALL | {"U", "UA", "Q", "q", "T_out"}, trial, rising=True
+    )

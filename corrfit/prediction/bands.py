@@ -1,0 +1,90 @@
+"""From draws to bands, margins and shares of draws without a single solution."""
+
+import numpy as np
+import pandas as pd
+
+from corrfit.errors import InputError
+from corrfit.physics import units
+from corrfit.physics.quantities import QUANTITIES
+from corrfit.prediction.forecast import Draws, quantile
+
+BAND_COLUMNS = ["median", "lower", "upper", "curve_lower", "curve_upper"]
+SHARE_COLUMNS = ["share_no_solution", "share_several_solutions"]
+
+
+def pooled(members: list[Draws]) -> Draws:
+    if len(members) == 1:
+        return members[0]
+    fields = zip(*((d.curve, d.new, d.curve_high, d.new_high) for d in members), strict=True)
+    roots = [d.roots for d in members if d.roots is not None]
+    curve, new, curve_high, new_high = (np.concatenate(field, axis=1) for field in fields)
+    return Draws(curve, new, curve_high, new_high, np.concatenate(roots, axis=1) if roots else None)
+
+
+def parse_limit(limit: float | str | None, name: str, unit: str) -> float | None:
+    if not isinstance(limit, str):
+        return limit
+    stated = units.split_value(limit)
+    if stated is None:
+        raise InputError(f"--limit {limit}: give a number, with its unit if it is not SI.")
+    if not stated[1]:
+        return stated[0]
+    try:
+        to_si = units.conversion(
+            stated[1], unit, name in QUANTITIES and QUANTITIES[name].domain == "d"
+        )
+    except InputError as error:
+        raise InputError(f"--limit, for {name}: {error}.") from None
+    return stated[0] * to_si.scale + to_si.offset
+
+
+def _band(low: np.ndarray, high: np.ndarray, tail: float) -> np.ndarray:
+    """Median, lower and upper. A draw that has no value counts against both ends."""
+    if np.isnan(low).any():
+        known = np.nanmedian(
+            np.where(np.isnan(low).all(axis=1, keepdims=True), np.inf, low), axis=1
+        )
+        lower = quantile(np.where(np.isnan(low), -np.inf, low), [tail])[0]
+        return np.array(
+            [known, lower, quantile(np.where(np.isnan(high), np.inf, high), [1 - tail])[0]]
+        )
+    band = quantile(low, [0.5, tail, 1 - tail])
+    if high is not low:
+        band[2] = quantile(high, [1 - tail])[0]
+    return band
+
+
+def summarise(
+    draws: Draws, level: float, limit: float | None, not_exceeded: float | None
+) -> pd.DataFrame:
+    tail = (1 - level) / 2
+    median, curve_lower, curve_upper = _band(draws.curve, draws.curve_high, tail)
+    _, lower, upper = _band(draws.new, draws.new_high, tail)
+    # Scatter can only widen; this keeps Monte Carlo noise from suggesting otherwise.
+    lower, upper = np.minimum(lower, curve_lower), np.maximum(upper, curve_upper)
+    ends = [np.where(np.isfinite(median), median, np.nan), lower, upper, curve_lower, curve_upper]
+    columns = dict(zip(BAND_COLUMNS, ends, strict=True))
+    if limit is not None:
+        columns["p_exceed"] = np.mean(~(draws.new_high <= limit), axis=1)
+    if not_exceeded is not None:
+        columns["not_exceeded"] = quantile(
+            np.where(np.isnan(draws.new_high), np.inf, draws.new_high), [not_exceeded]
+        )[0]
+    if draws.roots is not None or np.isnan(draws.new).any():
+        roots = draws.roots if draws.roots is not None else 1 - np.isnan(draws.new)
+        columns |= dict(
+            zip(
+                SHARE_COLUMNS,
+                [np.mean(roots == 0, axis=1), np.mean(roots > 1, axis=1)],
+                strict=True,
+            )
+        )
+    return pd.DataFrame(columns)
+
+
+def flag_roots(results: pd.DataFrame, flags: dict[int, list[str]]) -> None:
+    for column, code in zip(SHARE_COLUMNS, ("no-solution", "several-solutions"), strict=True):
+        if column in results:
+            results[column] = shares = results[column].fillna(0)
+            for at in np.flatnonzero(shares):
+                flags[int(at)].append(f"{code}: {shares.iloc[at]:.1%} of draws")

@@ -1,0 +1,114 @@
+"""One call of `predict`, `rate` or `draws`: its rows, its draws by block, and its table."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrfit.arrays import Array
+from corrfit.errors import Notice
+from corrfit.prediction import bands, extrapolation
+from corrfit.prediction.forecast import Draws, Forecast
+from corrfit.prediction.members import Member
+from corrfit.tables.opening import Data
+from corrfit.tables.table import Table
+
+# Rows times draws that are held at once.
+BLOCK = 2_000_000
+
+
+@dataclass
+class Batch:
+    table: Table
+    # The positions in `table` of the rows that are predicted.
+    kept: Array
+    members: list[Member]
+    forecasts: list[Forecast]
+    name: str
+    unit: str
+    flags: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def blocks(self) -> Iterator[slice]:
+        draws = sum(len(forecast.posterior) for forecast in self.forecasts)
+        step = min(max(BLOCK // draws, 1), 2000)
+        return (slice(start, start + step) for start in range(0, len(self.kept), step))
+
+    def outputs(self, names: list[str | None]) -> Iterator[tuple[slice, list[Draws]]]:
+        """Each block's draws of each named output, flagging extrapolated rows on the way."""
+        extras = [
+            extrapolation.also_known(m.watched(), f.quantities)
+            for m, f in zip(self.members, self.forecasts, strict=True)
+        ]
+        for rows in self.blocks():
+            raw = [forecast.draws(rows) for forecast in self.forecasts]
+            findings = defaultdict(list)
+            for member, forecast, draws, extra in zip(
+                self.members, self.forecasts, raw, extras, strict=True
+            ):
+                values = {name: v[rows] for name, v in extra.items()} | forecast.values_at(
+                    rows, draws
+                )
+                for at, finding in member.findings(forecast, rows, values):
+                    findings[rows.start + at].append(f"extrapolated: {finding}")
+                for at, finding in (
+                    forecast.boiling_walls(rows, draws) if member is self.members[0] else ()
+                ):
+                    findings[rows.start + at].append(f"boiling: {finding}")
+            for at, found in findings.items():
+                self.flags[at] += dict.fromkeys(found)
+            yield (
+                rows,
+                [
+                    bands.pooled(
+                        [
+                            f.reported(rows, d, name)
+                            for f, d in zip(self.forecasts, raw, strict=True)
+                        ]
+                    )
+                    for name in names
+                ],
+            )
+
+    def table_of(self, results: pd.DataFrame, data: Data, level: float) -> pd.DataFrame:
+        table = self.table
+        if not self.members[0].has_bands:
+            results[[c for c in results if str(c).endswith(("lower", "upper"))]] = np.nan
+        bands.flag_roots(results, self.flags)
+        counts = Counter(
+            code for flags in self.flags.values() for code in {f.split(":")[0] for f in flags}
+        )
+        for code, count in sorted(counts.items()):
+            at, first = next(
+                (at, f) for at in sorted(self.flags) for f in self.flags[at] if f.startswith(code)
+            )
+            example = f"row {table.rows[self.kept[at]]}: {first.partition(': ')[2]}"
+            table.warn(
+                Notice(code, f"{count} of {len(results)} rows are flagged, such as {example}.")
+            )
+        always = [n.code for n in table.notices if n.code in ("synthetic", "not-converged")]
+        flags = [
+            "; ".join([*self.flags.get(at, []), *dict.fromkeys(always)])
+            for at in range(len(results))
+        ]
+        after_bands = len([c for c in results if str(c).endswith(("median", "lower", "upper"))])
+        results.insert(after_bands, "flags", flags)
+        results = (
+            results.set_axis(self.kept).reindex(range(len(table))).fillna({"flags": "rows-skipped"})
+        )
+        inputs = table.frame(by_header=True)
+        inputs = inputs.rename(
+            columns={c: f"{c}_input" for c in inputs if str(c).split(" [")[0] in results}
+        )
+        frame: Any = pd.concat([inputs, results], axis=1)
+        if isinstance(data, pd.DataFrame):
+            frame.index = table.rows
+        frame.attrs = {
+            "quantity": self.name,
+            "level": level,
+            "warnings": list(table.notices),
+            "notes": list(table.notes),
+        }
+        return frame

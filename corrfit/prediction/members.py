@@ -1,0 +1,104 @@
+"""The forms that take part in a prediction, and what each knows of where it holds."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from corrfit.arrays import Arrays
+from corrfit.errors import Notice
+from corrfit.fitting.diagnostics.circularity import circular
+from corrfit.fitting.posterior import Posterior
+from corrfit.fitting.record import FitRecord
+from corrfit.models.curve import Curve
+from corrfit.models.form import Form
+from corrfit.prediction import extrapolation
+from corrfit.prediction.conventions import changed_conventions
+from corrfit.prediction.forecast import Forecast
+
+
+class Member:
+    """One form with its draws, and what it knows of where it holds."""
+
+    curve: Curve
+    posterior: Posterior
+    # False for a published set, which has coefficients but no uncertainty.
+    has_bands = True
+
+    def findings(
+        self, forecast: Forecast, rows: slice, values: Arrays
+    ) -> Iterator[extrapolation.Finding]:
+        raise NotImplementedError
+
+    def watched(self) -> set[str]:
+        """Quantities whose range matters even if the form does not read them."""
+        raise NotImplementedError
+
+    def cautions(self, forecast: Forecast) -> list[Notice]:
+        return []
+
+
+class FittedMember(Member):
+    def __init__(self, fit: FitRecord) -> None:
+        self.fit, self.curve, self.posterior = fit, fit.curve, fit.posterior
+
+    @cached_property
+    def region(self) -> extrapolation.FittedRegion:
+        return extrapolation.FittedRegion(self.curve.form, self.fit.data)
+
+    def watched(self) -> set[str]:
+        published = self.fit.form.sets[self.fit.form.chosen].range if self.fit.form.chosen else {}
+        given = {
+            name
+            for name in self.region.names
+            if name in ("P", "G", "q", "D", "T_b", "T_w", "T_sat", "x")
+        }
+        return {*given, *published}
+
+    def findings(
+        self, forecast: Forecast, rows: slice, values: Arrays
+    ) -> Iterator[extrapolation.Finding]:
+        yield from self.region.findings(values)
+        yield from extrapolation.outside_published(self.fit.form, values)
+        yield from extrapolation.unseen_levels(
+            self.posterior, {n: v[rows] for n, v in forecast.labels.items()}
+        )
+        if "fluid" in forecast.quantities.table:
+            yield from self.region.unseen_fluids(
+                forecast.quantities.table.columns["fluid"].cells[rows].astype(str)
+            )
+
+    def cautions(self, forecast: Forecast) -> list[Notice]:
+        solving_for_q = forecast.balance is not None and forecast.balance.name == "q"
+        notices = (
+            circular(self.fit.form.name, self.fit.response, self.fit.shared, True)
+            if solving_for_q
+            else []
+        )
+        return notices + changed_conventions(
+            self.fit.data, self.fit.provenance.quantities, forecast
+        )
+
+
+class PublishedMember(Member):
+    has_bands = False
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.curve = Curve(form.with_fixed(form.published(str(form.chosen))))
+        self.posterior = Posterior({"scatter": np.zeros(1)})
+
+    def watched(self) -> set[str]:
+        return set(self.form.sets[str(self.form.chosen)].range)
+
+    def findings(
+        self, forecast: Forecast, rows: slice, values: Arrays
+    ) -> Iterator[extrapolation.Finding]:
+        return extrapolation.outside_published(self.form, values)
+
+    def cautions(self, forecast: Forecast) -> list[Notice]:
+        message = (
+            f"{self.form.name} has published coefficients and no uncertainty, so the bands are "
+            f"blank. `corrfit fit {self.form.name} DATA` learns its scatter on your data."
+        )
+        return [Notice("no-band", message)]

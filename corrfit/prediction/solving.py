@@ -1,0 +1,180 @@
+"""Solving a form with its heat balance for every row and draw.
+
+Properties are evaluated once, on a grid of trial values for each row. Every draw is then only
+arithmetic on that grid, which also shows whether it has no root, one, or several.
+"""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.models import expression as ex
+from corrfit.models.curve import Curve
+from corrfit.physics import provenance
+from corrfit.prediction.balances import Balance
+from corrfit.tables.derive import Quantities, Shifted, apply_leniently
+
+GRID_POINTS = 64
+# Rows times draws times grid points that are held at once; small enough to stay in cache.
+BLOCK = 130_000
+
+
+class Trials:
+    """A form's features and demanded response at trial values of a balance's variable."""
+
+    def __init__(self, curve: Curve, balance: Balance, known: Quantities) -> None:
+        """`known` must come from a table that `balance.hide` has been through."""
+        self.curve, self.balance = curve, balance
+        self.given = {name: known[name] for name in balance.given}
+        self.moving = set(balance.trial(self.given, np.ones(1)))
+        self.steps: provenance.Route = {}
+        self.still: Arrays = {}
+        for name in [*curve.form.inputs, curve.form.response]:
+            route = provenance.route(
+                name, known.columns | self.moving | ({name} & set(known.table.columns))
+            )
+            if route is None:
+                raise known.missing(name, also_available=self.moving)
+            for step, rule in route.items():
+                if step not in self.moving and self.moving.intersection(rule.inputs):
+                    self.moving.add(step)
+                    self.steps[step] = rule
+        for name in [*curve.form.inputs, curve.form.response]:
+            if name not in self.moving:
+                self.still[name] = known.get(name, not curve.form.is_typed)
+        for rule in self.steps.values():
+            self.still |= {name: known[name] for name in rule.inputs if name not in self.moving}
+        curve.check_finite(known, ignoring=self.moving)
+
+    def nudged(self, source: Shifted) -> "Trials":
+        twin = copy.copy(self)
+        twin.given, twin.still = (
+            {name: source.get(name) for name in part} for part in (self.given, self.still)
+        )
+        return twin
+
+    def values(self, rows: slice, trial: Array) -> Arrays:
+        """Every quantity, for `trial` shaped (1 or row, k)."""
+        values = {name: column[rows, None] for name, column in (self.still | self.given).items()}
+        values |= self.balance.trial(values, trial)
+        for name, rule in self.steps.items():
+            values[name] = apply_leniently(rule, (values[needed] for needed in rule.inputs))
+        return values
+
+    def at(self, rows: slice, trial: Array) -> "Sweep":
+        values = self.values(rows, trial)
+        demanded = self.curve.to_scale(values[self.curve.form.response])
+        count = len(next(iter(self.given.values()))[rows])
+
+        def by_row(array: Array) -> Array:
+            return np.broadcast_to(array, (count, array.shape[1]))
+
+        features = {name: by_row(f) for name, f in self.curve.features(values).items()}
+        return Sweep(
+            self.curve,
+            self.balance.rising,
+            np.log(trial),
+            features,
+            np.broadcast_to(demanded, (count, trial.shape[1])),
+        )
+
+    def grid(self, rows: slice = slice(None)) -> "Sweep":
+        return self.at(rows, np.geomspace(*self.balance.limits, GRID_POINTS)[None])
+
+    def reported(self, rows: slice, roots: Array, name: str | None = None) -> Array:
+        """The balance's output at roots (row, k). A missing root stays infinite."""
+        given = {known: column[rows, None] for known, column in self.given.items()}
+        with np.errstate(all="ignore"):
+            return np.where(
+                np.isfinite(roots),
+                self.balance.trial(given, roots)[name or self.balance.name],
+                roots,
+            )
+
+
+@dataclass(frozen=True)
+class Roots:
+    """(row, draw). With no root in range, +inf or -inf says on which side it would lie."""
+
+    lowest: Array
+    # The highest root that is stable in the same sense as the lowest.
+    highest: Array
+    count: Array
+
+
+@dataclass(frozen=True)
+class Sweep:
+    curve: Curve
+    rising: bool
+    log_trial: Array
+    features: Arrays
+    demanded: Array
+
+    def take(self, rows: Array | slice) -> "Sweep":
+        features = {name: values[rows] for name, values in self.features.items()}
+        return Sweep(self.curve, self.rising, self.log_trial, features, self.demanded[rows])
+
+    def gaps(self, coefficients: Arrays) -> Array:
+        """Demanded minus predicted response, (row, draw, trial), on the error scale."""
+        features = {name: values[:, None] for name, values in self.features.items()}
+        used = {
+            name: coefficients[name][:, :, None]
+            for name in ex.names(self.curve.lowered.model)
+            if name in coefficients
+        }
+        with np.errstate(all="ignore"):
+            return self.demanded[:, None] - self.curve.location(features, used)
+
+    def roots(self, coefficients: Arrays, *errors: Array) -> list[Roots]:
+        """For each array of `errors` (1 or row, draw), where the gap equals the error."""
+        draws = max(array.shape[1] for array in [*errors, *coefficients.values()])
+        step = max(BLOCK // (draws * GRID_POINTS), 1)
+        blocks: list[list[tuple[Array, ...]]] = [[] for _ in errors]
+        for start in range(0, len(self.demanded), step):
+            rows = slice(start, start + step)
+            gaps = self.take(rows).gaps({name: _rows(v, rows) for name, v in coefficients.items()})
+            gaps = np.broadcast_to(gaps, (len(gaps), draws, GRID_POINTS))
+            for found, error in zip(blocks, errors, strict=True):
+                found.append(self._crossings(gaps, _rows(error, rows)[:, :, None]))
+        return [Roots(*map(np.concatenate, zip(*found, strict=True))) for found in blocks]
+
+    def _crossings(self, gaps: Array, error: Array) -> tuple[Array, ...]:
+        above, below = gaps > error, gaps <= error  # Both are false where a property failed.
+        upward, downward = below[..., :-1] & above[..., 1:], above[..., :-1] & below[..., 1:]
+        crossing = upward | downward
+        count = np.count_nonzero(crossing, axis=-1)
+        first = crossing.argmax(axis=-1)[..., None]
+        lowest = highest = self._interpolate(gaps, error, first)
+        if count.max() > 2:
+            alike = np.where(np.take_along_axis(upward, first, -1), upward, downward)
+            highest = self._interpolate(
+                gaps, error, GRID_POINTS - 2 - alike[..., ::-1].argmax(axis=-1)[..., None]
+            )
+        if not count.all():
+            beyond = np.where((above if self.rising else below).any(axis=-1), -np.inf, np.inf)
+            lowest, highest = (np.where(count > 0, root, beyond) for root in (lowest, highest))
+        return lowest, highest, count
+
+    def _interpolate(self, gaps: Array, error: Array, cell: Array) -> Array:
+        """Linear between grid points, corrected once for the curvature that its neighbours show."""
+        around = np.clip(cell + np.arange(-1, 3), 0, GRID_POINTS - 1)
+        with np.errstate(all="ignore"):
+            before, left, right, after = np.moveaxis(
+                np.take_along_axis(gaps, around, -1) - error, -1, 0
+            )
+            along = left / (left - right)
+            interior = (cell[..., 0] > 0) & (cell[..., 0] < GRID_POINTS - 2)
+            bend = np.nan_to_num(interior * (before - left - right + after) / 2, posinf=0, neginf=0)
+            along = np.clip(
+                np.nan_to_num(along + bend * along * (1 - along) / (2 * (right - left)), nan=0.5),
+                0,
+                1,
+            )
+        grid = self.log_trial[0]
+        return np.exp(grid[cell[..., 0]] + along * (grid[1] - grid[0]))
+
+
+def _rows(array: Array, rows: slice) -> Array:
+    return array if len(array) == 1 else array[rows]

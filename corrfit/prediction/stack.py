@@ -1,0 +1,37 @@
+"""A weighted mixture of fits."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from corrfit.errors import Notice, Warned
+from corrfit.fitting.record import FitRecord
+from corrfit.physics.quantities import RESTATES
+
+
+@dataclass(repr=False, eq=False)
+class StackRecord[F: FitRecord](Warned):
+    """Fits, and the share of a prediction's draws that each gives."""
+
+    fits: list[F]
+    weights: list[float]
+    level: float
+    # What the compared forms were scored on; None gives the fits' own response if they agree.
+    physical: str | None = None
+
+    @property
+    def warnings(self) -> list[Notice]:  # type: ignore[override]
+        return list(dict.fromkeys(notice for fit in self.fits for notice in fit.warnings))
+
+    @property
+    def response(self) -> str:
+        first = self.fits[0].response
+        agreed = all(fit.response == first for fit in self.fits)
+        return self.physical or (first if agreed else RESTATES.get(first, first))
+
+    def summary(self) -> pd.DataFrame:
+        """Each member's weight and equation."""
+        names = pd.Index([fit.form.name for fit in self.fits], name="name")
+        return pd.DataFrame(
+            {"weight": self.weights, "equation": [fit.form.text for fit in self.fits]}, index=names
+        )

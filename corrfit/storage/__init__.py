@@ -1,0 +1,1 @@
+"""Fit files, and a fit as ArviZ sees it."""

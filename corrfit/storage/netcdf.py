@@ -1,0 +1,222 @@
+"""Fit files: netCDF that holds only text and numbers. docs/file-format.md describes them."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.errors import InputError, Notice
+from corrfit.files import PathLike, atomically
+from corrfit.fitting.diagnostics.accuracy import Errors
+from corrfit.fitting.diagnostics.circularity import Sharing
+from corrfit.fitting.posterior import Levels, Posterior
+from corrfit.fitting.record import DesignError, FitRecord, Provenance
+from corrfit.models.priors import Prior
+from corrfit.models.records import form_from_record
+from corrfit.prediction.stack import StackRecord
+from corrfit.storage.arviz_view import as_tree
+
+FORMAT_VERSION = 1
+Saved = FitRecord | StackRecord | ComparisonRecord
+
+
+def _table(frame: pd.DataFrame) -> xr.Dataset:
+    """netCDF restricts names, so columns are numbered and their names kept as attributes."""
+
+    def storable(column: Any) -> np.ndarray:
+        values = np.asarray(column)
+        if values.dtype.kind in "fiub":
+            return values
+        return np.array(
+            ["" if pd.isna(cell) is True else str(cell) for cell in values], dtype=object
+        )
+
+    columns = {
+        f"column_{i}": ("row", storable(cells), {"name": str(name)})
+        for i, (name, cells) in enumerate(frame.items())
+    }
+    return xr.Dataset(columns | {"row_label": ("row", storable(frame.index))})
+
+
+def _frame(group: Any) -> pd.DataFrame:
+    columns = (group[f"column_{i}"] for i in range(len(group.data_vars) - 1))
+    return pd.DataFrame(
+        {c.attrs["name"]: c.to_numpy() for c in columns},
+        index=pd.Index(group["row_label"].to_numpy(), name="row"),
+    )
+
+
+def _labelled(tree: xr.DataTree, kind: str, about: dict[str, Any]) -> xr.DataTree:
+    tree.attrs = {
+        "corrfit_format": FORMAT_VERSION,
+        "corrfit_kind": kind,
+        "corrfit": json.dumps(about),
+    }
+    return tree
+
+
+def _pack_fit(fit: FitRecord) -> xr.DataTree:
+    tree, posterior = as_tree(fit), fit.posterior
+    tree["table"] = _table(fit.data)
+    plain = (
+        "errors",
+        "fixed",
+        "point",
+        "group",
+        "mixing",
+        "converged",
+        "effective_rows",
+        "notes",
+        "level",
+    )
+    about = {name: getattr(fit, name) for name in plain} | {
+        "form": fit.form.record,
+        "set": fit.form.chosen,
+        "priors": {name: [prior.kind, prior.parameters] for name, prior in fit.priors.items()},
+        "parameters": list(posterior.draws),
+        "varying": {name: own.column for name, own in posterior.levels.items()},
+        "run_share": posterior.run_share,
+        "response_variance": posterior.response_variance,
+        "shared": [asdict(sharing) for sharing in fit.shared],
+        "design_error": asdict(fit.design_error) if fit.design_error else None,
+        "provenance": asdict(fit.provenance),
+        "warnings": [asdict(notice) for notice in fit.warnings],
+    }
+    return _labelled(tree, "fit", about)
+
+
+def _unpack_fit(tree: Any) -> FitRecord:
+    about, stored = json.loads(tree.attrs["corrfit"]), tree["posterior"]
+    statistics = {
+        str(name): values.to_numpy() for name, values in tree["sample_stats"].data_vars.items()
+    }
+    count = statistics["diverging"].size
+    priors = {name: Prior(kind, tuple(values)) for name, (kind, values) in about["priors"].items()}
+    draws = {
+        name: np.full(count, about["fixed"][name])
+        if name in about["fixed"]
+        else stored[name].to_numpy().reshape(count)
+        for name in about["parameters"]
+    }
+    levels = {
+        name: Levels(
+            column,
+            stored[f"{name}_label"].to_numpy().tolist(),
+            stored[f"{name}_level"].to_numpy().reshape(count, -1),
+            priors[name].support,
+        )
+        for name, column in about["varying"].items()
+    }
+    provenance, design = Provenance(**about["provenance"]), about["design_error"]
+    return FitRecord(
+        form=form_from_record(about["form"], "its form", about["set"]),
+        priors=priors,
+        posterior=Posterior(
+            draws, levels, provenance.seed, about["run_share"], about["response_variance"]
+        ),
+        data=_frame(tree["table"]),
+        mixing={name: (ess, r_hat) for name, (ess, r_hat) in about["mixing"].items()},
+        statistics=statistics,
+        shared=[Sharing(**sharing) for sharing in about["shared"]],
+        design_error=DesignError(design["quantity"], design["rows"], Errors(**design["errors"]))
+        if design
+        else None,
+        provenance=provenance,
+        warnings=[Notice(**notice) for notice in about["warnings"]],
+        **{
+            name: about[name]
+            for name in (
+                "errors",
+                "fixed",
+                "point",
+                "group",
+                "converged",
+                "effective_rows",
+                "notes",
+                "level",
+            )
+        },
+    )
+
+
+_COMPARISON_FIELDS = ("quantity", "solve_for", "group", "method", "failed", "level", "by")
+
+
+def _pack(result: Saved) -> xr.DataTree:
+    if isinstance(result, FitRecord):
+        return _pack_fit(result)
+    fits = result.fits if isinstance(result, StackRecord) else list(result.fits.values())
+    tree = xr.DataTree(children={f"fit_{i}": _pack_fit(fit) for i, fit in enumerate(fits)})
+    if isinstance(result, StackRecord):
+        return _labelled(
+            tree,
+            "stack",
+            {"weights": result.weights, "level": result.level, "physical": result.physical},
+        )
+    tree["table"] = _table(result.data)
+    for i, name in enumerate(result.fits):
+        tree[f"held_out_{i}"] = _table(result.held_out[name])
+    about = {name: getattr(result, name) for name in _COMPARISON_FIELDS}
+    return _labelled(
+        tree,
+        "comparison",
+        about | {"names": list(result.fits), "warnings": [asdict(n) for n in result.warnings]},
+    )
+
+
+def _unpack(tree: Any) -> Saved:
+    kind, about = tree.attrs["corrfit_kind"], json.loads(tree.attrs["corrfit"])
+    if kind == "fit":
+        return _unpack_fit(tree)
+    if kind == "stack":
+        return StackRecord(
+            [_unpack_fit(tree[f"fit_{i}"]) for i in range(len(about["weights"]))], **about
+        )
+    return ComparisonRecord(
+        fits={name: _unpack_fit(tree[f"fit_{i}"]) for i, name in enumerate(about["names"])},
+        held_out={name: _frame(tree[f"held_out_{i}"]) for i, name in enumerate(about["names"])},
+        data=_frame(tree["table"]),
+        warnings=[Notice(**notice) for notice in about["warnings"]],
+        **{name: about[name] for name in _COMPARISON_FIELDS},
+    )
+
+
+def save(result: Saved, path: PathLike) -> None:
+    with atomically(path) as scratch:
+        _pack(result).to_netcdf(scratch, engine="h5netcdf")
+
+
+def read(path: PathLike) -> Saved:
+    if not os.path.isfile(path):
+        raise InputError(
+            f"There is no fit file {path}. Write one with `corrfit fit FORM DATA --out "
+            f"{Path(path).name}`."
+        )
+    try:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, phony_dims="sort"
+        ) as tree:
+            written = tree.attrs.get("corrfit_format")
+            if written is None:
+                raise InputError(
+                    f"{path} is not a corrfit file. Write one with `corrfit fit --out`."
+                )
+            if written > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {written}, and this corrfit reads up to "
+                    f"{FORMAT_VERSION}. Upgrade corrfit."
+                )
+            return _unpack(tree)
+    except InputError:
+        raise
+    except Exception as error:  # Damage can surface anywhere in the HDF5 and JSON readers.
+        raise InputError(
+            f"{path} is truncated, damaged or not a fit file. Copy it again, or refit. "
+            f"({type(error).__name__})"
+        ) from error

@@ -1,0 +1,231 @@
+"""Quantities in SI: taken from a table where it has them, derived where it does not."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from corrfit.arrays import Array
+from corrfit.errors import BadRows, InputError, MissingColumn, listing
+from corrfit.physics import provenance
+from corrfit.physics.cautions import fluid_cautions
+from corrfit.physics.fluids import PropertyGaps, canonical_name
+from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.physics.rules import Rule
+from corrfit.tables.plausibility import suspect_units
+from corrfit.tables.table import Table
+
+_DOMAINS = {
+    "+": (lambda v: v > 0, "must be positive"),
+    "d": (lambda v: v > 0, "must be positive"),
+    "T": (lambda v: v > 0, "is not above absolute zero"),
+    "0+": (lambda v: v >= 0, "must not be negative"),
+    "0..1": (
+        lambda v: (v >= 0) & (v <= 1),
+        "is outside 0 to 1 (for a percentage write [%] in the header)",
+    ),
+    "any": (lambda v: ~np.isnan(v), "is not a number"),
+}
+
+
+def apply_leniently(rule: Rule, arguments: Iterable[Array]) -> Array:
+    """The rule's result, with NaN at trial states that have none."""
+    try:
+        with np.errstate(all="ignore"):
+            return rule.compute(*arguments)
+    except PropertyGaps as gaps:
+        return gaps.values
+
+
+class Quantities:
+    """Looks quantities up by name, remembering each and how it was obtained."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.values: dict[str, Array] = {}
+        self.steps: provenance.Route = {}
+
+    @property
+    def columns(self) -> set[str]:
+        return {name for name, column in self.table.columns.items() if not column.foreign}
+
+    def has(self, name: str) -> bool:
+        return name in self.table or provenance.derivable(name, self.columns)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.get(name)
+
+    def get(self, name: str, check_domain: bool = True) -> Array:
+        if name in self.table:
+            if name not in self.values:
+                text = name in QUANTITIES and QUANTITIES[name].is_text
+                self.values[name] = (self.table.complete_labels if text else self.table.numbers)(
+                    name
+                )
+            if check_domain and not self.table.columns[name].foreign:
+                self._check_domain(name, self.values[name])
+        elif name not in self.values:
+            steps = provenance.route(name, self.columns)
+            if steps is None:
+                raise self.missing(name)
+            for step, rule in steps.items():
+                if step not in self.values:
+                    self.values[step] = self._apply(step, rule)
+                    self.steps[step] = rule
+        return self.values[name]
+
+    def _apply(self, name: str, rule: Rule) -> Array:
+        arguments = [self[needed] for needed in rule.inputs]
+        if rule.uses_coolprop:
+            self._check_fluids(name, rule)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(rule.compute(*arguments), len(self.table))
+        except PropertyGaps as gaps:
+            error = self.table.bad_rows(f"{name} from {listing(rule.inputs)}", gaps.causes)
+            hints = [notice.message for notice in suspect_units(self.table, self.values)]
+            raise BadRows("\n".join([str(error), *hints]), error.causes) from None
+        if rule.assumes:
+            self.table.note(
+                f"{name} is derived from {listing(rule.inputs)}, assuming {rule.assumes}."
+            )
+        if values.dtype.kind in "UO":
+            return values.astype(object)
+        # Zero and infinity are proper limits (X_tt at x = 0); the equation decides on those.
+        impossible = np.isnan(values) | ((values < 0) & (QUANTITIES[name].domain != "any"))
+        if name in provenance.MEASURED or QUANTITIES[name].domain == "d":
+            impossible |= ~_DOMAINS[QUANTITIES[name].domain][0](values)
+        if impossible.any():
+            causes = {
+                int(at): f"{name} comes out as {values[at]:.4g} from "
+                + self.describe_row(rule.inputs, int(at))
+                for at in np.flatnonzero(impossible)
+            }
+            raise self.table.bad_rows(None, causes)
+        return values
+
+    def _check_fluids(self, name: str, rule: Rule) -> None:
+        for column in (needed for needed in rule.inputs if needed.startswith("fluid")):
+            for fluid in dict.fromkeys(self[column]):
+                try:
+                    canonical_name(fluid)
+                except InputError as error:
+                    row = self.table.rows[self[column] == fluid][0]
+                    raise InputError(
+                        f"{self.table.source}, column '{column}', row {row}, needed for {name}: "
+                        f"{error}"
+                    ) from None
+
+    def _check_domain(self, name: str, values: Array) -> None:
+        known = QUANTITIES.get(name)
+        if known is None or known.is_text:
+            return
+        allowed, complaint = _DOMAINS[known.domain]
+        causes = {
+            int(at): f"{name} = {values[at]:.6g} {complaint}"
+            for at in np.flatnonzero(~allowed(values))
+        }
+        if causes:
+            raise self.table.bad_rows(name, causes)
+
+    def describe_row(self, names: Iterable[str], at: int) -> str:
+        values = {name: self.values[name][at] for name in names}
+        return ", ".join(
+            f"{n} = {v}" if isinstance(v, str) else f"{n} = {v:.6g}" for n, v in values.items()
+        )
+
+    def origins(self, name: str) -> list[str]:
+        """The table's columns from which `name` was obtained."""
+        if name not in self.steps:
+            return [name]
+        return list(dict.fromkeys(o for n in self.steps[name].inputs for o in self.origins(n)))
+
+    def missing(self, name: str, also_available: Iterable[str] = ()) -> InputError:
+        needed = provenance.lacking(name, self.columns.union(also_available))
+        meaning = f" ({QUANTITIES[name].meaning})" if name in QUANTITIES else ""
+        lines = [f"{self.table.source} has no column for {name}{meaning}."]
+        if needed != [name]:
+            lines.append(f"It could be derived if the table had {listing(needed)}.")
+        for wanted in dict.fromkeys([name, *needed]):
+            lines += [
+                f"'{twin}' is not taken for '{wanted}', since case can change the meaning. "
+                f"If they are the same, add --map {wanted}={twin}."
+                for twin in self.table.columns
+                if twin.casefold() == wanted.casefold() and twin != wanted
+            ]
+        example = (
+            "R134a" if needed[0].startswith("fluid") else f"VALUE {unit_of(needed[0])}".strip()
+        )
+        lines.append(
+            f"Name a column with --map '{needed[0]}=HEADER', or give one value for all rows with "
+            f"--set '{needed[0]}={example}'. The columns are: {listing(self.table.columns, 40)}."
+        )
+        return MissingColumn(" ".join(lines))
+
+    def sources(self) -> dict[str, str]:
+        """Where each quantity looked up so far came from."""
+        described = {}
+        for name in self.values:
+            if rule := self.steps.get(name):
+                how = "CoolProp at" if rule.uses_coolprop else "derived from"
+                described[name] = f"{how} {', '.join(rule.inputs)}"
+            else:
+                column = self.table.columns[name]
+                converted = column.unit and self.table.conversion(name).changes_values
+                suffix = f", converted from {column.unit}" if converted else ""
+                described[name] = f"column '{column.header}'{suffix}"
+        return described
+
+    def report_cautions(self) -> None:
+        for notice in fluid_cautions(self.steps, self.values, self.table.rows):
+            self.table.warn(notice)
+
+
+class Shifted:
+    """The same rows with some quantities changed, and all that is made from them following.
+
+    A column of the table follows in proportion to its definition, so a printed Nu keeps the
+    paper's conductivity. Whatever the table cannot supply cancels in that proportion.
+    """
+
+    def __init__(self, base: Quantities, changes: Mapping[str, Array]) -> None:
+        self.base, self.changes = base, changes
+        self._pairs: dict[str, tuple[Array, Array]] = {}
+
+    def get(self, name: str, check_domain: bool = False) -> Array:
+        return self._before_and_after(name)[1]
+
+    def _before_and_after(self, name: str) -> tuple[Array, Array]:
+        if name not in self._pairs:
+            known = self.base.has(name)
+            before = self.base.get(name, False) if known else np.ones(len(self.base.table))
+            self._pairs[name] = before, self.changes.get(name, before)
+            rule = None if name in self.changes else self._rule(name)
+            if rule and (known or not rule.uses_coolprop):
+                olds, news = zip(*map(self._before_and_after, rule.inputs), strict=True)
+                if any(old is not new for old, new in zip(olds, news, strict=True)):
+                    after = apply_leniently(rule, news)
+                    if name in self.base.table or not known:
+                        with np.errstate(all="ignore"):
+                            after = before * after / apply_leniently(rule, olds)
+                    self._pairs[name] = before, after
+        return self._pairs[name]
+
+    def _rule(self, name: str) -> Rule | None:
+        if rule := self.base.steps.get(name):
+            if rule.is_definition:
+                return rule
+            # q = h dT fills a gap, but h was made from q: only h itself can move it.
+            made_from_it = [n for n in rule.inputs if provenance.depends_on(n, [name])]
+            return rule if all(n in self.changes for n in made_from_it) else None
+        if name in self.base.table and self.base.table.columns[name].foreign:
+            return None
+        if not provenance.depends_on(name, self.changes):
+            return None
+        rules = [
+            rule
+            for rule in provenance.preferred_rules(name, self.base.columns)
+            if rule.is_definition
+            and any(provenance.depends_on(n, self.changes) for n in rule.inputs)
+        ]
+        complete = [rule for rule in rules if all(map(self.base.has, rule.inputs))]
+        return next(iter(complete + [r for r in rules if not r.uses_coolprop]), None)

@@ -1,0 +1,276 @@
+"""A table of named columns that become SI numbers, or labels, only when they are needed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrfit.errors import (
+    LISTED_ROWS,
+    BadRows,
+    InputError,
+    Notice,
+    UnreadableCells,
+    listing,
+    unknown_name,
+)
+from corrfit.physics import units
+from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.tables import headers
+from corrfit.tables.numbers import decimal_evidence, is_percentage, to_number
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: np.ndarray
+    unit: str | None = None
+    # Other headers that name the same quantity; using the column is then an error.
+    rivals: tuple[str, ...] = ()
+    # A user's own column that only happens to share a known quantity's name, as x [m] does.
+    foreign: bool = False
+
+
+def _label(cell: Any) -> str:
+    if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return " ".join(str(cell).split())
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    columns: dict[str, Column]
+    # Each row's number in its file, or its index in a DataFrame.
+    rows: np.ndarray
+    group: str | None = None
+    decimal: str | None = None
+    likely_decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, notice: Notice) -> None:
+        if notice not in self.notices:
+            self.notices.append(notice)
+
+    def take(self, keep: np.ndarray) -> "Table":
+        columns = {name: replace(c, cells=c.cells[keep]) for name, c in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[keep])
+
+    def without(self, names: set[str]) -> "Table":
+        return replace(self, columns={n: c for n, c in self.columns.items() if n not in names})
+
+    def with_values(self, name: str, values: np.ndarray) -> "Table":
+        """With a column of SI values added or replaced."""
+        return replace(self, columns=self.columns | {name: Column(name, values)})
+
+    def find(self, text: str) -> str | None:
+        """The column that `text` names: by its name, its header, or its header less the unit."""
+        if text in self.columns:
+            return text
+        for name, column in self.columns.items():
+            stem = headers.split_header(column.header)[0]
+            if text in (
+                column.header,
+                stem,
+                headers.identifier(stem),
+                headers.identifier(column.header),
+            ):
+                return name
+        return None
+
+    def require(self, text: str, purpose: str) -> str:
+        """As `find`, but indifferent to case where that is safe, and raising if there is none."""
+        alike = [n for n in self.columns if n.casefold() == text.casefold() and len(n) > 1]
+        name = self.find(text.strip()) or (alike[0] if len(alike) == 1 else None)
+        if name is None:
+            raise InputError(
+                f"{self.source}, {purpose}: {unknown_name('column', text, self.columns)}"
+            )
+        return name
+
+    def bad_rows(
+        self, name: str | None, causes: Mapping[int, str], kind: type[BadRows] = BadRows
+    ) -> BadRows:
+        place = self.source
+        if name is not None:
+            place += f", column '{self.columns[name].header}'" if name in self else f", {name}"
+        lines = [f"  row {self.rows[at]}: {cause}" for at, cause in causes.items()]
+        if len(lines) > 2 * LISTED_ROWS:
+            more = [self.rows[at] for at in list(causes)[LISTED_ROWS:]]
+            lines[LISTED_ROWS:] = [f"  and rows {listing(more, 100)}"]
+        cure = "Correct these rows, or leave them out with --skip-bad-rows."
+        if len(causes) == len(self) > 1:
+            lines[3:] = ["  and every other row."] * (len(self) > 3)
+            cure = "Check the column and its unit; --map 'NAME=HEADER [UNIT]' states both."
+        return kind("\n".join([f"{place}:", *lines, cure]), causes)
+
+    def _column(self, name: str) -> Column:
+        column = self.columns[name]
+        if column.rivals:
+            raise InputError(
+                f"{self.source}: the columns {listing(map(repr, (column.header, *column.rivals)))} "
+                f"all stand for {name}. Rename one, or choose with --map '{name}=HEADER'."
+            )
+        return column
+
+    def conversion(self, name: str) -> units.Conversion:
+        column = self._column(name)
+        if column.unit is None:
+            return units.Conversion(unit="" if column.foreign else unit_of(name))
+        try:
+            return headers.converter("" if column.foreign else name, column.unit, column.header)
+        except InputError as error:
+            stem = headers.split_header(column.header)[0]
+            raise InputError(
+                f"{self.source}, column '{column.header}', read as {name}: {error}. Correct the "
+                f"header, or state the unit with --map '{name}={stem} [UNIT]'."
+            ) from None
+
+    def _decimal_mark(self, column: Column) -> str:
+        if self.decimal:
+            return self.decimal
+        proven, doubtful = decimal_evidence(dict.fromkeys(column.cells.tolist()))
+        if not proven and doubtful:
+            cells = (cell for c in self.columns.values() for cell in c.cells[:500])
+            proven = decimal_evidence(cells)[0]
+            if len(proven) != 1 and "." in doubtful and self.likely_decimal:
+                return "."
+        if len(proven) == 1 or not (proven or doubtful):
+            return proven.pop() if proven else "."
+        if doubtful is None:
+            return self.likely_decimal or ","
+        raise InputError(
+            f"{self.source}, column '{column.header}', row "
+            f"{self.rows[column.cells.tolist().index(doubtful)]}: '{doubtful}' could hold a "
+            "decimal mark or a thousands separator. Settle it with --decimal . or --decimal ,"
+        )
+
+    def raw_numbers(self, name: str) -> np.ndarray:
+        """The column in its own unit, with NaN where a cell is not a number."""
+        column = self._column(name)
+        if column.cells.dtype.kind in "fiub":
+            return column.cells.astype(float)
+        if (self.decimal or self.likely_decimal) == ".":
+            try:
+                values = column.cells.astype(float)
+            except (TypeError, ValueError):
+                pass
+            else:
+                # 12.500 beside decimal commas in other columns would be twelve thousand.
+                if (
+                    self.decimal
+                    or decimal_evidence(column.cells[:200])[0]
+                    or not decimal_evidence(column.cells[:200])[1]
+                ):
+                    return values
+        mark = self._decimal_mark(column)
+        values = np.array([to_number(cell, mark) for cell in column.cells], dtype=float)
+        if column.unit in ("%", "percent"):
+            values[[is_percentage(cell) for cell in column.cells]] *= 100
+        return values
+
+    def numbers(self, name: str, allow_blank: bool = False) -> np.ndarray:
+        """The column in SI."""
+        values, to_si = self.raw_numbers(name), self.conversion(name)
+        cells = self.columns[name].cells
+        causes = {
+            int(at): f"'{_label(cells[at])}' is not a number"
+            if _label(cells[at])
+            else "blank (a missing value)"
+            for at in np.flatnonzero(~np.isfinite(values))
+        }
+        if causes and not allow_blank:
+            raise self.bad_rows(name, causes, UnreadableCells)
+        if to_si.offset and not (to_si.gauge or allow_blank or name in QUANTITIES):
+            message = (
+                f"'{self.columns[name].header}' was read as a temperature, in kelvin. If it is a "
+                "difference, give its unit as delta_degC or delta_degF."
+            )
+            self.warn(Notice("units", message))
+        if to_si.gauge:
+            message = f"'{self.columns[name].header}' is gauge pressure; 101,325 Pa was added."
+            self.warn(Notice("units", message))
+        return values * to_si.scale + to_si.offset
+
+    def is_numeric(self, name: str) -> bool:
+        if name in QUANTITIES and QUANTITIES[name].is_text:
+            return False
+        cells = [cell for cell in self.columns[name].cells[:200] if _label(cell)]
+        readable = sum(any(np.isfinite(to_number(cell, mark)) for mark in ".,") for cell in cells)
+        return 2 * readable > len(cells)
+
+    def labels(self, name: str) -> np.ndarray:
+        """The column as text. Labels that differ only in case or spacing are one label."""
+        spellings: dict[str, str] = {}
+        texts = map(_label, self._column(name).cells.tolist())
+        return np.array([spellings.setdefault(t.casefold(), t) for t in texts], dtype=object)
+
+    def filled_down(self, name: str) -> "Table":
+        """Carry each label down over the blank cells below it, as under a merged cell."""
+        labels = self.labels(name)
+        blank = labels == ""
+        if not blank.any():
+            return self
+        self.note(f"{self.source}: blank cells of '{name}' took the label above them.")
+        source = np.maximum.accumulate(np.where(blank, 0, np.arange(len(self))))
+        return replace(
+            self, columns=self.columns | {name: replace(self.columns[name], cells=labels[source])}
+        )
+
+    def complete_labels(self, name: str) -> np.ndarray:
+        labels = self.labels(name)
+        if (labels == "").any():
+            raise self.bad_rows(
+                name, {int(at): "blank" for at in np.flatnonzero(labels == "")}, UnreadableCells
+            )
+        return labels
+
+    def frame(self, by_header: bool = False) -> pd.DataFrame:
+        """Every column, in SI where it is numeric. Cells that are not numbers stay as they are."""
+        shown: dict[str, Any] = {}
+        for name, column in self.columns.items():
+            title, cells = column.header if by_header else name, column.cells
+            try:
+                to_si = self.conversion(name)
+                if (
+                    name != self.group
+                    and self.is_numeric(name)
+                    and (to_si.changes_values or cells.dtype == object)
+                ):
+                    values = self.numbers(name, allow_blank=True)
+                    if all(
+                        _label(cell) == "" for cell in cells[~np.isfinite(values)]
+                    ) and not _are_codes(cells):
+                        whole = (
+                            not to_si.changes_values
+                            and (values % 1 == 0).all()
+                            and abs(values).max() < 1e15
+                        )
+                        cells = values.astype(int) if whole else values
+                        if by_header and to_si.changes_values:
+                            stem = headers.split_header(column.header)[0]
+                            title = f"{stem} [{to_si.unit or '-'}]"
+            except InputError:
+                pass  # Nothing needs this column, so it is passed on untouched.
+            shown[title if title not in shown else name] = cells
+        return pd.DataFrame(shown)
+
+
+def _are_codes(cells: np.ndarray) -> bool:
+    """Labels such as 007, which a number would spoil."""
+    return any(isinstance(c, str) and c.isdigit() and c[0] == "0" and c != "0" for c in cells[:200])

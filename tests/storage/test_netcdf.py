@@ -1,0 +1,83 @@
+import json
+from pathlib import Path
+
+import arviz
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import corrfit
+from corrfit import InputError
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("name", ["hydrogen", "rigs", "plateau", "wilson"])
+def test_a_fit_is_whole_after_loading(name, request, tmp_path):
+    fit = request.getfixturevalue(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = corrfit.load(tmp_path / "fit.nc")
+    assert str(loaded) == str(fit) and loaded.provenance == fit.provenance
+    assert loaded.predict(fit.data[:20]).equals(fit.predict(fit.data[:20]))
+    pd.testing.assert_frame_equal(loaded.data, fit.data, check_dtype=False)
+
+
+def test_arviz_opens_the_file(hydrogen, hydrogen_file):
+    assert float(arviz.from_netcdf(hydrogen_file).posterior["m"].mean()) == pytest.approx(
+        hydrogen.summary().loc["m", "mean"]
+    )
+
+
+def test_format_version_1_still_opens_whole():
+    """The expected values are worked out from the file's raw contents."""
+    fit = corrfit.load(FIXTURES / "synthetic-fit-v1.nc")
+    with h5py.File(FIXTURES / "synthetic-fit-v1.nc") as raw:
+        about = json.loads(raw.attrs["corrfit"])
+        A, n, knee = (raw["posterior"][name][:] for name in ("A_level", "n", "inv_X_break"))
+    predicted = fit.predict({"h_liq": 100, "X_tt": 0.2, "gap": 0.001})
+    assert predicted["median"][0] == pytest.approx(
+        np.median(100 * A[..., 0] * np.maximum(5, knee) ** n)
+    )
+    assert (fit.rows, fit.group, fit.errors) == (238, "run", "student")
+    assert [notice.code for notice in fit.warnings] == [
+        notice["code"] for notice in about["warnings"]
+    ]
+    assert "SYNTHETIC" in fit._repr_html_()
+
+
+def test_a_format_1_comparison_and_form_still_open():
+    comparison = corrfit.load(FIXTURES / "synthetic-comparison-v1.nc")
+    assert comparison.ranking["name"][0] == "lockhart-martinelli-plateau"
+    assert comparison.stack.predict({"h_liq": 100, "X_tt": 0.2})["median"][0] == pytest.approx(
+        3530 * 5**0.53, rel=0.05
+    )
+    row = {"Re": 1e6, "Pr": 1, "theta": 2, "x_over_D": 1.59}
+    assert corrfit.load(f"{FIXTURES / 'form-v1.toml'}@taylor").predict(row)["median"][
+        0
+    ] == pytest.approx(0.023 * 1e6**0.8 * 2**0.43)
+
+
+def test_the_shipped_fit_predicts_the_hydrogen_table():
+    predicted = corrfit.load("hydrogen-flux@niino").predict("niino-hydrogen", solve_for="T_w")
+    assert 0.9 < predicted.T_w.between(predicted.lower, predicted.upper).mean() < 0.99
+    assert not predicted.share_no_solution.any()
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    xr.Dataset(attrs={"corrfit_format": 2}).to_netcdf(tmp_path / "later.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match="version 2.*Upgrade"):
+        corrfit.load(tmp_path / "later.nc")
+
+
+def test_an_interrupted_save_leaves_the_old_file_alone(hydrogen, tmp_path, monkeypatch):
+    def interrupted(self, path, **_):
+        Path(path).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "fit.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        hydrogen.save(tmp_path / "fit.nc")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "old"}
