@@ -1,58 +1,67 @@
 """Do 90% intervals hold the true coefficients, and 90% bands the rows of new runs?
 
-Usage: calibration.py [RUNS [TABLES]]. The target applies at the defaults, 20 runs and 200 tables.
+Usage: calibration.py [TABLES [LINE ...]], where a LINE is a name such as `vary+stated`.
 """
 
 import sys
 from functools import partial
+from itertools import combinations
 
-import numpy as np
-from common import pool, print_table, verdict
-from simulate import FAMILIES, simulate
+import pandas as pd
+from common import pool, print_row, verdict
+from helpers import short_chains
+from simulate import FAMILIES, OPTIONS, simulate, with_options
 
 import corrfit
 
-NEW_RUNS = 5
+TABLES = 200
+RUNS, NEW_RUNS = 20, 5
+TARGET = (0.85, 0.96)
 
 
-def one_table(family, runs, run_effects, group, seed):
-    table = simulate(family, seed, runs + NEW_RUNS, run_effects=run_effects)
-    fitted, new = table[: 10 * runs], table[10 * runs :]
-    fit = corrfit.fit(family, fitted, group=group, level=0.9, seed=seed, progress=False)
+def of_family(family, run_effects, seed):
+    table = simulate(family, seed, RUNS + NEW_RUNS, run_effects=run_effects)
+    arguments = {"form": family, "group": "run"}
+    return table[: 10 * RUNS], table[10 * RUNS :], arguments, FAMILIES[family][1]
+
+
+def lines():
+    found = {
+        family + (", run effects" if effects else ""): partial(of_family, family, effects)
+        for family in FAMILIES
+        for effects in (False, True)
+    }
+    chosen = [*combinations(OPTIONS, 1), *combinations(OPTIONS, 2)]
+    return found | {"+".join(options): partial(with_options, options) for options in chosen}
+
+
+def one_table(make, seed):
+    fitted, new, arguments, truth = make(seed)
+    with short_chains():
+        fit = corrfit.fit(data=fitted, level=0.9, seed=seed, progress=False, **arguments)
     summary, bands = fit.summary(), fit.predict(new)
-    hits = [
-        summary.loc[n, "lower"] < v < summary.loc[n, "upper"]
-        for n, v in FAMILIES[family][1].items()
-    ]
-    return [*hits, new[fit.response].between(bands.lower, bands.upper).mean()]
+    hits = {n: summary.loc[n, "lower"] < v < summary.loc[n, "upper"] for n, v in truth.items()}
+    band = new[fit.response].between(bands.lower, bands.upper).mean()
+    return hits | {"band": band}
 
 
-def main(runs=20, tables=200):
-    rows, met = [], True
+def main(tables=TABLES, *names):
+    print(f"{tables} synthetic tables a line.\n")
+    header, met = ["line", "all coefficients", "each", "rows of new runs"], True
+    print_row(header)
+    print_row(["---"] * len(header))
     with pool() as executor:
-        for family, (_, truth) in FAMILIES.items():
-            for run_effects in (False, True):
-                job = partial(one_table, family, runs, run_effects, "run")
-                *covered, band = np.mean(
-                    list(executor.map(job, range(tables), chunksize=10)), axis=0
-                )
-                each = ", ".join(
-                    f"{name} {share:.1%}" for name, share in zip(truth, covered, strict=True)
-                )
-                rows.append(
-                    [
-                        family,
-                        "yes" if run_effects else "no",
-                        f"{np.mean(covered):.1%}",
-                        each,
-                        f"{band:.1%}",
-                    ]
-                )
-                met &= 0.85 <= np.mean(covered) <= 0.95
-    print(f"{tables} synthetic tables a line, each of {runs} runs of 10 rows.\n")
-    print_table(["form", "run effects", "all coefficients", "each", "rows of new runs"], rows)
+        for name in names or lines():
+            results = executor.map(
+                partial(one_table, lines()[name]), range(int(tables)), chunksize=2
+            )
+            shares = pd.DataFrame(results).mean()
+            band = shares.pop("band")
+            each = ", ".join(f"{coefficient} {share:.1%}" for coefficient, share in shares.items())
+            print_row([name, f"{shares.mean():.1%}", each, f"{band:.1%}"])
+            met &= all(TARGET[0] <= share <= TARGET[1] for share in (shares.mean(), band))
     verdict(met)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -20,9 +20,13 @@ def pool():
     return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
 
 
+def print_row(cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
 def print_table(header, rows):
     for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
+        print_row(row)
     print(flush=True)
 
 

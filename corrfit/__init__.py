@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from corrfit.api.fit import fit
     from corrfit.api.load import load
     from corrfit.api.published import Published
+    from corrfit.api.pymc_model import pymc_model
     from corrfit.api.results import Comparison, Fit, Stack
     from corrfit.reporting import plots
 
@@ -29,6 +30,7 @@ __all__ = [
     "fit",
     "load",
     "plots",
+    "pymc_model",
 ]
 
 # Everything loads on first use, so that `corrfit --help` does not wait for pandas or PyMC.
@@ -38,6 +40,7 @@ _HOMES = {
     "compare": "compare",
     "fit": "fit",
     "load": "load",
+    "pymc_model": "pymc_model",
     "Published": "published",
     "Comparison": "results",
     "Fit": "results",

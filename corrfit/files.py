@@ -1,5 +1,6 @@
 """Writing a file whole or not at all."""
 
+import io
 import os
 import uuid
 from collections.abc import Iterator
@@ -36,13 +37,14 @@ def make_folder(path: PathLike) -> Path:
 
 
 @contextmanager
-def atomically(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` only if the block finishes."""
+def writing(path: PathLike) -> Iterator[io.BytesIO]:
+    """Yield a buffer, whose content replaces `path` only if the block finishes."""
     check_writable(path)
-    target = Path(path).resolve()
+    sink, target = io.BytesIO(), Path(path).resolve()
     scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}{target.suffix}")
     try:
-        yield scratch
+        yield sink
+        scratch.write_bytes(sink.getbuffer())
         scratch.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
@@ -51,5 +53,5 @@ def atomically(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with atomically(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    with writing(path) as sink:
+        sink.write(text.encode(errors="backslashreplace"))

@@ -1,3 +1,7 @@
+from dataclasses import replace
+from functools import partial
+from unittest import mock
+
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import open_table
 
@@ -10,3 +14,13 @@ def warned(result, code):
 
 def derive(name, data, **options):
     return Quantities(open_table(data, **options))[name]
+
+
+def short_chains():
+    """Within this context a fit keeps 600 draws, which is enough to count coverage."""
+    from corrfit.fitting import inference
+    from corrfit.fitting.sampler.nuts import FOLD
+
+    return mock.patch.object(
+        inference, "infer", partial(inference.infer, effort=replace(FOLD, draws=300))
+    )

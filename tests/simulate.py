@@ -89,3 +89,44 @@ def noisy_flux(kind, seed, count=600):
     seen = G + 120 * noise if kind == "absolute" else G * np.exp(share * noise)
     stated = {"u(G)": 120} if kind == "absolute" else {"u(G) [%]": 100 * share}
     return pd.DataFrame({"G": seen, "D": 0.01, "mu_b": 1e-4, "Nu": Nu}), stated
+
+
+OPTIONS = ["curved", "vary", "student", "stated"]
+LAB_SPREAD = 0.2
+
+
+def with_options(options, seed, runs=24, new_runs=6, per_run=8):
+    """A table that needs each of `options`, rows of new runs, `fit`'s arguments and the truth.
+
+    Every run has its own offset and tilt. With "vary", each of six labs has its own C and its own
+    range of Re, and half of the new runs come from new labs. With "stated", Re has 15% noise, and h
+    has 30% in a tenth of the rows and 3% in the rest.
+    """
+    rng = np.random.default_rng(seed)
+    total = runs + new_runs
+    run = np.repeat(np.arange(total), per_run)
+    lab = np.where(run < runs + new_runs // 2, run % 6, run)
+    along = rng.normal(size=len(run))
+    centres = rng.uniform(-2, 2, total)
+    level = centres[lab] + rng.normal(0, 0.2, total)[run] if "vary" in options else centres[run]
+    Re = 3e4 * np.exp(level + 0.3 * along)
+    truth = {"C": 0.05, "m": 0.8} | ({"a": 60.0} if "curved" in options else {})
+    C = truth["C"] * np.exp(LAB_SPREAD * rng.normal(size=total)[lab] * ("vary" in options))
+    within = rng.standard_t(4, len(run)) if "student" in options else rng.normal(size=len(run))
+    error = 0.05 * (
+        within + rng.normal(size=total)[run] + 0.5 * rng.normal(size=total)[run] * along
+    )
+    h = (truth.get("a", 0) + C * Re ** truth["m"]) * np.exp(error)
+    table = pd.DataFrame({"run": run, "lab": lab, "Re": Re, "h": h})
+    if "stated" in options:
+        share = np.where(rng.random(len(run)) < 0.1, 0.3, 0.03)
+        table["Re"] *= np.exp(0.15 * rng.normal(size=len(run)))
+        table["h"] *= np.exp(share * rng.normal(size=len(run)))
+        table = table.assign(**{"u(Re) [%]": 15.0, "u(h) [%]": 100 * share})
+    arguments = {
+        "form": "h = a + C * Re**m" if "curved" in options else "h = C * Re**m",
+        "group": "run",
+        "vary": {"C": "lab"} if "vary" in options else None,
+        "errors": "student" if "student" in options else "lognormal",
+    }
+    return table[run < runs], table[run >= runs], arguments, truth

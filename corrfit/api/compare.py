@@ -1,85 +1,25 @@
 """`corrfit.compare`: fitting several forms and scoring each on rows that it has not seen."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass
-from typing import Any, Unpack
-
-import numpy as np
-import pandas as pd
+from concurrent.futures import Executor
+from typing import Unpack
 
 from corrfit.api.fit import fit_rows
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Comparison, Fit
-from corrfit.arrays import Array
-from corrfit.comparison import held_out
-from corrfit.comparison.entries import Entry, common_response, enter, load_forms, nothing_left
+from corrfit.comparison.entries import common_response, enter, load_forms, nothing_left
 from corrfit.comparison.folds import split
+from corrfit.comparison.running import InOrder, Runner
 from corrfit.errors import InputError, Notice, unknown_name
 from corrfit.fitting.options import Options
+from corrfit.fitting.refit import Settings
 from corrfit.fitting.rows import labelled
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models.lookup import FormSpec
 from corrfit.prediction.balances import UNKNOWNS
-from corrfit.progress import Progress, announce, reporter, silent
+from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table
-
-HIGH_PARETO_K = 0.7
-MOST_REFITS = 50
-
-
-class _InOrder(Executor):
-    """Runs each job as it is submitted."""
-
-    def submit(self, job: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        try:
-            future.set_result(job(*args, **kwargs))
-        except Exception as error:
-            future.set_exception(error)
-        return future
-
-
-Refits = list[tuple[Array, Future[Any]]]
-
-
-@dataclass(frozen=True)
-class _Runner:
-    executor: Executor
-    level: float
-    seed: int
-    where: str | None
-
-    def fit(self, entry: Entry) -> Future[Fit]:
-        parts = entry.form, entry.options, entry.rows, entry.target.problem, entry.start
-        return self.executor.submit(fit_rows, *parts, self.level, self.seed, self.where, silent)
-
-    def refit(self, entry: Entry, held: list[Array]) -> Refits:
-        """One refit without each set of rows. Its seed does not depend on where it runs."""
-        seeds, refits = np.random.SeedSequence(self.seed).generate_state(len(held)).tolist(), []
-        for rows, seed in zip(held, seeds, strict=True):
-            fold = held_out.hold_out(entry.target, rows, entry.start, seed, self.level)
-            refits.append((rows, self.executor.submit(held_out.run_fold, fold)))
-        return refits
-
-    def score(self, entry: Entry, fit: Fit, refits: Refits) -> tuple[pd.DataFrame, list[str]]:
-        """Every row's held-out scores, and any reasons to doubt them. No refits means PSIS-LOO."""
-        scored, doubts = np.full((fit.rows, len(held_out.COLUMNS)), np.nan), []
-        if not refits:
-            scored, k = held_out.importance_sampled(entry.target, fit.posterior, self.level)
-            doubtful = [np.array([row]) for row in np.argsort(-k) if k[row] > HIGH_PARETO_K]
-            refits = self.refit(entry, doubtful[:MOST_REFITS])
-            if left := len(doubtful[MOST_REFITS:]):
-                doubts.append(f"{left} rows with a high Pareto k were not refitted.")
-        unconverged = 0
-        for rows, future in refits:
-            scored[rows], converged = future.result()
-            unconverged += not converged
-        if unconverged:
-            doubts.append(f"{unconverged} of {len(refits)} refits did not converge.")
-        frame = pd.DataFrame(scored, columns=list(held_out.COLUMNS))
-        return frame.assign(measured=entry.target.measured), doubts
 
 
 def compare(
@@ -131,11 +71,16 @@ def compare(
         say(line)
     first = next(iter(entries.values()))
     held, method = split(first.rows.groups, folds, seed, shared.group)
-    runner = _Runner(executor or _InOrder(), level, seed, reading.get("where"))
+    runner = Runner(executor or InOrder(), level, seed)
+    settings = Settings(level, seed, reading.get("where"))
     pending = {}
     for number, (name, entry) in enumerate(entries.items(), start=1):
         say(f"Fitting {name} ({number} of {len(entries)}), {method} ...")
-        pending[name] = runner.fit(entry), runner.refit(entry, held)
+        parts = entry.form, entry.options, entry.rows, entry.problem
+        pending[name] = (
+            runner.executor.submit(fit_rows, *parts, settings),
+            runner.refit(entry, held),
+        )
     fits, scores, notices = {}, {}, list(table.notices)
     for name, (whole, refits) in pending.items():
         try:
@@ -145,7 +90,7 @@ def compare(
             failed[name] = str(error) or type(error).__name__
             continue
         fits[name] = fit
-        notices += [Notice("not-converged", f"{name}: {doubt}") for doubt in doubts]
+        notices += doubts
         notices += _relevant(name, fit, table, solve_for)
     if not fits:
         raise nothing_left(failed)
@@ -157,7 +102,7 @@ def compare(
         fits,
         scores,
         frame,
-        first.quantity,
+        first.target.quantity,
         solve_for,
         shared.group,
         method,

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Fit
 from corrfit.fitting.building import build_problem
 from corrfit.fitting.options import Options
-from corrfit.fitting.refit import fit_problem
-from corrfit.fitting.rows import Rows, check_rows, labelled, review
+from corrfit.fitting.problem import Problem
+from corrfit.fitting.refit import Settings, refit
+from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, labelled, review
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
@@ -50,8 +51,11 @@ def fit(
     for line in rows.table.notes:
         say(line)
     say(f"Fitting {loaded.name} to {len(rows.table):,} rows of {rows.table.source} ...")
-    problem, begin = build_problem(loaded, rows, options)
-    result = fit_rows(loaded, options, rows, problem, begin, level, seed, reading.get("where"), say)
+    check_enough_rows(loaded, rows.table, options)
+    problem = build_problem(loaded, rows, options)
+    result = fit_rows(
+        loaded, options, rows, problem, Settings(level, seed, reading.get("where"), say)
+    )
     announce(result.warnings)
     return result
 
@@ -72,7 +76,7 @@ def prepare(
     return loaded, options, rows
 
 
-def fit_rows(form: Form, options: Options, rows: Rows, *rest: Any) -> Fit:
-    fitted = Fit.of(fit_problem(form, options, rows, *rest))
+def fit_rows(form: Form, options: Options, rows: Rows, problem: Problem, settings: Settings) -> Fit:
+    fitted = Fit.of(refit(form, options, rows, problem, settings))
     fitted.design_error = design_error(fitted, rows)
     return fitted

@@ -13,7 +13,7 @@ from corrfit.physics.quantities import unit_of
 from corrfit.prediction import bands
 from corrfit.prediction.balances import Balance, rating_balance, wall_balance
 from corrfit.prediction.batch import Batch
-from corrfit.prediction.forecast import Forecast
+from corrfit.prediction.forecast import Forecast, per_unit_of
 from corrfit.prediction.members import Member
 from corrfit.progress import announce
 from corrfit.tables.opening import Data
@@ -57,7 +57,11 @@ class Predictor(Warned):
         def build(rows: Table) -> list[Forecast]:
             return [
                 Forecast(
-                    m.curve, m.posterior.thinned(count, seed), rows, balance(m, rows), self.response
+                    m.curve,
+                    m.posterior.thinned(count, seed),
+                    rows,
+                    balance(m, rows),
+                    None if solve_for else per_unit_of(self.response, m.curve.form.response, rows),
                 )
                 for m, count in shares
             ]

@@ -61,3 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:  # A full disk can stop a library's cache, or standard output.
+        place = f" {error.filename}" if error.filename else ""
+        print(f"Error: Cannot use the file{place}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(BAD_INPUT)

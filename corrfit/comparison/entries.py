@@ -6,12 +6,12 @@ from functools import partial, reduce
 
 import numpy as np
 
-from corrfit.arrays import Arrays
-from corrfit.comparison import held_out
+from corrfit.comparison.held_out import Target
 from corrfit.errors import InputError, MissingColumn, Notice, UnreadableCells, listing, unknown_name
 from corrfit.fitting.building import build_problem
 from corrfit.fitting.options import Options
-from corrfit.fitting.rows import Rows, check_rows, review
+from corrfit.fitting.problem import Problem
+from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, review
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
@@ -26,10 +26,9 @@ class Entry:
     form: Form
     options: Options
     rows: Rows
-    target: held_out.Target
-    start: Arrays
-    # What `target` measures.
-    quantity: str
+    # Of all the rows. A fold builds its own.
+    problem: Problem
+    target: Target
 
 
 def nothing_left(failed: dict[str, str]) -> InputError:
@@ -110,15 +109,10 @@ def enter(
     """The rows that every form can take, and each form made ready on exactly those."""
     options = {name: _own_options(form, shared) for name, form in forms.items()}
 
-    def checked(name: str, part: Table) -> Rows:
+    def checked(name: str, part: Table) -> tuple[Rows, Target]:
         rows = check_rows(forms[name], part, options[name])
-        if solve_for:
-            held_out.design_trials(
-                Curve(forms[name].with_fixed(options[name].fix), shared.errors), rows, solve_for
-            )
-        else:
-            rows.quantities.get(physical, False)
-        return rows
+        curve = Curve.of(forms[name], options[name].fix, shared.errors, {})
+        return rows, Target.of(curve, rows, physical, solve_for)
 
     usable = {}
     for name in forms:
@@ -151,22 +145,16 @@ def enter(
     table, entries = table.take(common), {}
     for name in usable:
         try:
-            rows = checked(name, table)
+            rows, target = checked(name, table)
             review(forms[name], rows)
-            problem, start = build_problem(forms[name], rows, options[name])
-            if solve_for:
-                target, quantity = held_out.design_target(problem, rows, solve_for)
-            else:
-                target, quantity = (
-                    held_out.Target(problem, rows.quantities.get(physical, False)),
-                    physical,
-                )
-            entries[name] = Entry(forms[name], options[name], rows, target, start, quantity)
+            check_enough_rows(forms[name], table, options[name])
+            problem = build_problem(forms[name], rows, options[name])
+            entries[name] = Entry(forms[name], options[name], rows, problem, target)
         except InputError as error:
             failed[name] = str(error)
     if not entries:
         raise nothing_left(failed)
-    if len({entry.quantity for entry in entries.values()}) > 1:
+    if len({entry.target.quantity for entry in entries.values()}) > 1:
         raise InputError(
             "Some of these forms measure the wall from T_sat and others from T_b. Solve for "
             "dT_sat or dT."

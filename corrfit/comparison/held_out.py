@@ -1,160 +1,159 @@
-"""Scoring one form on rows that it was not fitted to."""
+"""Scoring one form on rows that it was not fitted to, with the forecast that users get."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from corrfit.arrays import Array, Arrays
-from corrfit.fitting.inference import infer
+from corrfit.arrays import Array
+from corrfit.errors import Notice
+from corrfit.fitting.building import build_problem
+from corrfit.fitting.options import Options
 from corrfit.fitting.posterior import Posterior
-from corrfit.fitting.problem import Problem
 from corrfit.fitting.rows import Rows
-from corrfit.fitting.sampler import nuts
 from corrfit.models.curve import Curve
+from corrfit.models.form import Form
 from corrfit.prediction.balances import wall_balance
-from corrfit.prediction.solving import Sweep, Trials
+from corrfit.prediction.bands import bands
+from corrfit.prediction.forecast import Forecast
+from corrfit.prediction.solving import Trials
 from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
 
-STEP = 1e-3
 # The log density given to a row that a form finds impossible, so that sums stay finite.
 IMPOSSIBLE = -1e4
 COLUMNS = ("log_density", "median", "lower", "upper", "rank")
+BLOCK_ROWS = 500
 
 
 @dataclass(frozen=True)
 class Target:
-    """What a form is scored against, row by row."""
+    """The rows that a form is scored on."""
 
-    problem: Problem
+    table: Table
+    # What is scored: a physical response, or the difference or flux that is solved for.
+    quantity: str
     measured: Array
-    # When solving: the whole grid, and the points just below, at and just above the measured.
-    grid: Sweep | None = None
-    around: Sweep | None = None
+    # The form's own response in each row.
+    response: Array
+    solve_for: str | None
+
+    @classmethod
+    def of(cls, curve: Curve, rows: Rows, physical: str, solve_for: str | None) -> "Target":
+        """Raises `BadRows` for rows that cannot be scored."""
+        if not solve_for:
+            return cls(
+                rows.table, physical, rows.quantities.get(physical, False), rows.response, None
+            )
+        balance = wall_balance(solve_for, curve.form, rows.table)
+        Trials(curve, balance, Quantities(balance.hide(rows.table)))
+        return cls(
+            rows.table,
+            balance.variable,
+            rows.quantities[balance.variable],
+            rows.response,
+            solve_for,
+        )
 
     def take(self, rows: Array) -> "Target":
-        grid, around = (sweep and sweep.take(rows) for sweep in (self.grid, self.around))
-        return Target(self.problem.take(rows), self.measured[rows], grid, around)
+        table = replace(self.table.take(rows), notes=[], notices=[])
+        return replace(
+            self, table=table, measured=self.measured[rows], response=self.response[rows]
+        )
 
-
-def design_trials(curve: Curve, rows: Rows, solve_for: str) -> tuple[Trials, Array]:
-    """The form's trials, and the measured value of what is solved for (a difference, or q)."""
-    balance = wall_balance(solve_for, curve.form, rows.table)
-    trials = Trials(curve, balance, Quantities(balance.hide(rows.table)))
-    return trials, rows.quantities[balance.variable]
-
-
-def design_target(problem: Problem, rows: Rows, solve_for: str) -> tuple[Target, str]:
-    trials, measured = design_trials(problem.curve, rows, solve_for)
-    around = trials.at(slice(None), measured[:, None] * np.exp([-STEP, 0, STEP]))
-    return Target(problem, measured, trials.grid(), around), trials.balance.variable
-
-
-def _weighted_quantiles(draws: Array, weights: Array, levels: list[float]) -> list[Array]:
-    order = np.argsort(draws, axis=1)
-    ordered = np.take_along_axis(draws, order, axis=1)
-    reached = np.cumsum(
-        np.take_along_axis(np.broadcast_to(weights, draws.shape), order, axis=1), axis=1
-    )
-    return [ordered[np.arange(len(draws)), (reached >= level).argmax(axis=1)] for level in levels]
-
-
-def evaluate(target: Target, posterior: Posterior) -> tuple[Array, Array, Array]:
-    """(row, draw): the log density of the measured value, the curve and a new measurement.
-
-    All three are in terms of `target.measured`, so the density includes the Jacobian from the
-    form's own response. Forms for Nu, Y and h can then be compared.
-    """
-    problem, measured = target.problem, target.measured[:, None]
-    curve, shape = problem.curve, (len(problem), len(posterior))
-    coefficients = posterior.coefficients({v.column: v.by_row for v in problem.varying.values()})
-    errors = posterior.scale(problem.known_variance) * posterior.shared_errors
-    with np.errstate(all="ignore"):
-        if target.grid and target.around:
-            below, residuals, above = np.moveaxis(target.around.gaps(coefficients), -1, 0)
-            slope = abs(above - below) / (2 * STEP * measured)
-            centre, new = (
-                r.lowest for r in target.grid.roots(coefficients, np.zeros((1, 1)), errors)
+    def forecast(self, curve: Curve, posterior: Posterior) -> Forecast:
+        if self.solve_for:
+            return Forecast(
+                curve, posterior, self.table, wall_balance(self.solve_for, curve.form, self.table)
             )
-        else:
-            observed = problem.observed[:, None]
-            location = curve.location(
-                {n: f[:, None] for n, f in problem.features.items()}, coefficients
-            )
-            per_unit = np.where(
-                curve.from_scale(observed) == measured, 1, curve.from_scale(observed) / measured
-            )
-            residuals, slope = observed - location, 1 / measured if curve.on_logs else abs(per_unit)
-            centre, new = (curve.from_scale(v) / per_unit for v in (location, location + errors))
-        log_density = posterior.log_density(residuals, problem.known_variance) + np.log(slope)
-    log_density = np.maximum(np.nan_to_num(log_density, nan=IMPOSSIBLE), IMPOSSIBLE)
-    return (
-        np.broadcast_to(log_density, shape),
-        np.broadcast_to(centre, shape),
-        np.broadcast_to(new, shape),
-    )
+        with np.errstate(all="ignore"):
+            per_unit = np.where(self.response == self.measured, 1, self.response / self.measured)
+        return Forecast(curve, posterior, self.table, per_unit=per_unit)
 
 
-def score(
-    target: Target, posterior: Posterior, level: float, log_weights: Array | None = None
+@dataclass(frozen=True)
+class Scores:
+    # (row, COLUMNS)
+    values: Array
+    # Stated uncertainty that the forecast could not use.
+    notices: list[Notice]
+
+
+def _floored(log_density: Array) -> Array:
+    return np.maximum(np.nan_to_num(log_density, nan=IMPOSSIBLE), IMPOSSIBLE)
+
+
+def _score_block(
+    target: Target, forecast: Forecast, rows: slice, level: float, log_weights: Array | None
 ) -> Array:
-    """(row, COLUMNS). `log_weights` (row, draw) reweight the draws, as PSIS-LOO does."""
-    log_density, centre, new = evaluate(target, posterior)
-    log_weights = (
-        np.full((1, len(posterior)), -np.log(len(posterior)))
-        if log_weights is None
-        else log_weights
-    )
-    weights = np.exp(log_weights)
+    """`log_weights` (row, draw) reweight the draws, as PSIS-LOO does."""
+    measured, count = target.measured[rows], len(forecast.posterior)
+    density = _floored(forecast.log_density(rows, measured))
+    draws = forecast.reported(rows, forecast.draws(rows), target.quantity)
+    weights = None if log_weights is None else np.exp(log_weights)
+    band = bands(draws, level, weights)
     return np.column_stack(
         [
-            special.logsumexp(log_density + log_weights, axis=1),
-            *_weighted_quantiles(centre, weights, [0.5]),
-            *_weighted_quantiles(new, weights, [(1 - level) / 2, (1 + level) / 2]),
-            np.sum(weights * (new < target.measured[:, None]), axis=1),
+            special.logsumexp(
+                density + (-np.log(count) if log_weights is None else log_weights), axis=1
+            ),
+            band["median"],
+            band["lower"],
+            band["upper"],
+            np.average(draws.new < measured[:, None], axis=1, weights=weights),
         ]
     )
+
+
+def _blocks(target: Target) -> list[slice]:
+    return [slice(at, at + BLOCK_ROWS) for at in range(0, len(target.measured), BLOCK_ROWS)]
+
+
+def _scores(blocks: list[Array], target: Target) -> Scores:
+    return Scores(np.concatenate(blocks), [n for n in target.table.notices if n.code == "unused"])
 
 
 @dataclass(frozen=True)
 class Fold:
     """All that one refit needs, so that it can run in another process."""
 
-    training: Problem
+    form: Form
+    options: Options
+    training: Rows
     held_out: Target
-    start: Arrays
     seed: int
     level: float
 
 
-def run_fold(fold: Fold) -> tuple[Array, bool]:
+def run_fold(fold: Fold) -> tuple[Scores, bool]:
     """The held-out rows' scores, and whether the refit converged."""
-    inference = infer(fold.training, fold.start, fold.seed, nuts.FOLD)
-    return score(fold.held_out, inference.posterior, fold.level), inference.chains.converged(
-        nuts.FOLD
-    )
+    # Imported late, so that bad input is refused before PyMC has to load.
+    from corrfit.fitting.inference import infer
+    from corrfit.fitting.sampler.nuts import FOLD
+
+    problem, target = build_problem(fold.form, fold.training, fold.options), fold.held_out
+    inference = infer(problem, fold.seed, FOLD)
+    forecast = target.forecast(problem.curve, inference.posterior)
+    blocks = [_score_block(target, forecast, rows, fold.level, None) for rows in _blocks(target)]
+    return _scores(blocks, target), inference.chains.converged(FOLD)
 
 
-def hold_out(target: Target, rows: Array, start: Arrays, seed: int, level: float) -> Fold:
-    training = target.problem.take(np.setdiff1d(np.arange(len(target.problem)), rows))
-    return Fold(training, target.take(rows), start, seed, level)
-
-
-def importance_sampled(target: Target, posterior: Posterior, level: float) -> tuple[Array, Array]:
+def importance_sampled(
+    target: Target, curve: Curve, posterior: Posterior, level: float
+) -> tuple[Scores, Array]:
     """Leave-one-row-out scores by ArviZ's PSIS, and each row's Pareto k."""
     from arviz_stats.base import array_stats
 
-    scored, shapes = [], []
-    for rows in np.array_split(np.arange(len(target.problem)), len(target.problem) // 250 + 1):
-        part = target.take(rows)
-        as_fitted = replace(
-            part,
-            grid=None,
-            around=None,
-            measured=part.problem.curve.from_scale(part.problem.observed),
+    as_fitted, forecast = (
+        Forecast(curve, posterior, target.table),
+        target.forecast(curve, posterior),
+    )
+    blocks, shapes = [], []
+    for rows in _blocks(target):
+        likelihood = _floored(as_fitted.log_density(rows, target.response[rows]))
+        log_weights, k = array_stats.psislw(likelihood, axis=-1)
+        blocks.append(
+            _score_block(target, forecast, rows, level, special.log_softmax(log_weights, axis=1))
         )
-        log_weights, k = array_stats.psislw(evaluate(as_fitted, posterior)[0], axis=-1)
-        log_weights = log_weights - special.logsumexp(log_weights, axis=1, keepdims=True)
-        scored.append(score(part, posterior, level, log_weights))
         shapes.append(k)
-    return np.concatenate(scored), np.concatenate(shapes)
+    return _scores(blocks, target), np.concatenate(shapes)

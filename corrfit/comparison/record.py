@@ -124,14 +124,19 @@ class ComparisonRecord[F: FitRecord](Warned):
                 f"The data cannot tell these apart: {listing(self.tied, 30)}. {best} scores "
                 "highest, but not by more than chance would give. Prefer the simplest, or use "
                 "the stack."
-                + f" The other {behind} predict{'s' * (behind == 1)} clearly worse."
-                * bool(behind)
+            )
+            if behind:
+                verdict += f" The other {behind} predict{'s' if behind == 1 else ''} clearly worse."
+        unsettled = [n.message for n in self.warnings if n.code == "not-converged"]
+        if any(message.startswith(f"{best}: ") for message in unsettled):
+            verdict += (
+                f" The score of {best} is not to be trusted, since not all its fits converged."
             )
         if not self.solve_for and any(n.code == "circular" for n in self.best.warnings):
             verdict += (
                 " Its lead is not to be trusted, since it is circular: rank with --solve-for."
             )
-        return verdict + " The data are synthetic." * self.is_synthetic
+        return f"{verdict} The data are synthetic." if self.is_synthetic else verdict
 
     def to_dict(self) -> dict[str, Any]:
         """What `corrfit compare --json` prints."""

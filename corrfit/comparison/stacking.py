@@ -6,7 +6,10 @@ from corrfit.arrays import Array
 
 
 def stacking_weights(log_densities: Array) -> Array:
-    """The mixture of the columns with the greatest total log density, by its EM iteration."""
+    """The mixture of the columns with the greatest total log density, by its EM iteration.
+
+    `arviz.compare` finds the same weights, but fails if a row's density underflows in every form.
+    """
     densities = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
     weights = np.full(densities.shape[1], 1 / densities.shape[1])
     for _ in range(20_000):

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from corrfit.arrays import Array
-from corrfit.fitting.least_squares import UNSET_SD
 from corrfit.fitting.problem import Problem
+from corrfit.fitting.search import UNSET_SD
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior, log_normal

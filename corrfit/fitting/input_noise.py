@@ -5,101 +5,30 @@ feature is replaced by its expected true value given what was measured (Fuller's
 linear model), and what stays unknown is added to that row's variance.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from corrfit.arrays import Array, Arrays
-from corrfit.errors import InputError, Notice, UnreadableCells, unknown_name
+from corrfit.errors import Notice
+from corrfit.fitting import least_squares
+from corrfit.fitting.problem import Problem
 from corrfit.models.curve import Curve
-from corrfit.physics import units
-from corrfit.physics.quantities import QUANTITIES, unit_of
-from corrfit.tables import headers
-from corrfit.tables.derive import Quantities, Shifted
-from corrfit.tables.numbers import is_percentage
-from corrfit.tables.table import Table
+from corrfit.tables.derive import Quantities
+from corrfit.tables.shifted import Shifted
+from corrfit.tables.uncertainty import STEP, nudged, stated_uncertainties
 
 # The share of an input's spread that may be put down to noise.
 MOST_NOISE = 0.8
-# Derivatives are taken over this fraction of a standard uncertainty.
-STEP = 0.1
-
-
-def is_uncertainty(title: str) -> bool:
-    return title.startswith("u(") and title.endswith(")")
-
-
-def subject(title: str, table: Table) -> str:
-    """The quantity that a `u(...)` column speaks of."""
-    written = title[2:-1]
-    return table.find(written) or headers.recognise(written, None) or written
-
-
-def _stated(table: Table, title: str) -> Array:
-    sd = table.raw_numbers(title)
-    unusable = np.flatnonzero(~(np.isfinite(sd) & (sd >= 0))).tolist()
-    if unusable:
-        raise table.bad_rows(
-            title, dict.fromkeys(unusable, "must be a number, 0 or more"), UnreadableCells
-        )
-    return sd
-
-
-def relative_sd(table: Table, title: str) -> Array | None:
-    """The column as fractions, if it is stated in percent."""
-    column = table.columns[title]
-    if column.unit in ("%", "percent"):
-        return _stated(table, title) / 100
-    return _stated(table, title) if is_percentage(column.cells[0]) else None
-
-
-def absolute_sd(table: Table, title: str, values: Array) -> Array:
-    """The column in SI. With no unit of its own, it has that of the column it speaks of."""
-    if (relative := relative_sd(table, title)) is not None:
-        return abs(values) * relative
-    name, column = subject(title, table), table.columns[title]
-    unit = column.unit or (table.columns[name].unit if name in table else None)
-    if not unit:
-        return _stated(table, title)
-    target = table.conversion(name).unit if name in table else unit_of(name)
-    try:
-        scale = units.conversion(unit, target or None, difference=True).scale
-    except InputError as error:
-        raise InputError(f"{table.source}, column '{column.header}': {error}.") from None
-    return _stated(table, title) * scale
-
-
-def stated_uncertainties(
-    quantities: Quantities, ignore: Callable[[str], bool] = lambda name: False
-) -> Arrays:
-    """One standard deviation in SI, for each quantity that has a `u(name)` column."""
-    table, stated = quantities.table, {}
-    for title in filter(is_uncertainty, table.columns):
-        name = subject(title, table)
-        if name not in table and name not in QUANTITIES:
-            raise InputError(
-                f"{table.source}, {title}: {unknown_name('column', name, table.columns)}"
-            )
-        if not ignore(name):
-            stated[name] = absolute_sd(table, title, quantities.get(name, False))
-    return stated
-
-
-def nudged(quantities: Quantities, name: str, change: Array) -> Shifted:
-    values = quantities.get(name, False) + change
-    is_fraction = (
-        name in QUANTITIES
-        and QUANTITIES[name].domain == "0..1"
-        and (quantities.get(name, False) <= 1).all()
-    )
-    return Shifted(quantities, {name: np.clip(values, 0, 1) if is_fraction else values})
+# A level's own spread of inputs is averaged with the pooled one, which counts as this many rows.
+POOLED_ROWS = 5
 
 
 @dataclass(frozen=True)
 class Noise:
     """What one sd of a source does to each feature and, last, to the observation."""
 
+    name: str
     slope: Array
     bend: Array
     # Each row's variance relative to the column's, as it was stated.
@@ -116,12 +45,18 @@ def noise_sources(curve: Curve, quantities: Quantities) -> list[Noise]:
         return np.column_stack([*curve.features(curve.inputs(source)).values(), observed])
 
     sources = []
-    for name, sd in stated_uncertainties(quantities).items():
-        low, middle, high = (stacked(nudged(quantities, name, k * STEP * sd)) for k in (-1, 0, 1))
+    for name, uncertainty in stated_uncertainties(quantities.table).items():
+        sd = uncertainty.sd(quantities.get(name, False))
+        low, middle, high = (
+            stacked(nudged(quantities, name, uncertainty, k * STEP)) for k in (-1, 0, 1)
+        )
         slope, bend = (high - low) / (2 * STEP), (high + low - 2 * middle) / STEP**2
         bad = np.flatnonzero(~np.isfinite(slope).all(axis=1))
         if bad.size:
-            cause = f"the uncertainty of {name} is far larger than the row allows; check its unit"
+            cause = (
+                f"the uncertainty of {name} is far larger than the row allows, or cannot be "
+                "carried through the columns that the table has; check its unit"
+            )
             raise quantities.table.bad_rows(None, dict.fromkeys(bad.tolist(), cause))
         if not slope.any():
             quantities.table.warn(
@@ -134,7 +69,7 @@ def noise_sources(curve: Curve, quantities: Quantities) -> list[Noise]:
             continue
         relative = sd / np.maximum(abs(quantities.get(name, False)), 1e-300)
         as_stated = min(sd, relative, key=lambda u: u.std() / u.mean())
-        sources.append(Noise(slope, bend, as_stated**2 / np.mean(as_stated**2)))
+        sources.append(Noise(name, slope, bend, as_stated**2 / np.mean(as_stated**2)))
     return sources
 
 
@@ -149,8 +84,32 @@ class Calibrated:
     capped: bool
 
 
-def calibrate(features: Arrays, observed: Array, sources: list[Noise]) -> Calibrated:
-    measured = np.column_stack([*features.values(), observed])
+def _within_levels(problem: Problem, measured: Array) -> tuple[Array, int]:
+    """`measured` less what the levels of the varying coefficients explain, and the rows to spare.
+
+    Each level has its own coefficient, so only the spread within levels tells a slope from noise.
+    """
+    if not problem.varying:
+        return measured - measured.mean(axis=0), len(measured)
+    design = np.hstack([np.eye(len(v.labels))[v.codes] for v in problem.varying.values()])
+    means, _, rank, _ = np.linalg.lstsq(design, measured)
+    return measured - design @ means, max(len(measured) - int(rank) + 1, 1)
+
+
+def _own_spreads(problem: Problem, mode: least_squares.Mode, whitened: Array) -> Array:
+    """Each row's covariance of inputs, over the pooled one: its level's, if a slope varies."""
+    pooled = np.eye(whitened.shape[1])
+    for name, varying in problem.varying.items():
+        slopes = mode.jacobian[:, problem.slots[name]].sum(axis=1) / mode.row_weights
+        if np.ptp(slopes) > 1e-6 * abs(slopes).max():
+            parts = (whitened[varying.codes == code] for code in range(len(varying.labels)))
+            spreads = [(p.T @ p + POOLED_ROWS * pooled) / (len(p) - 1 + POOLED_ROWS) for p in parts]
+            return np.array(spreads)[varying.codes]
+    return pooled[None]
+
+
+def calibrate(problem: Problem, mode: least_squares.Mode, sources: list[Noise]) -> Calibrated:
+    measured = np.column_stack([*problem.features.values(), problem.observed])
     count, width = measured.shape
     noise, direct = np.zeros((2, count, width, width))
     for source in sources:
@@ -159,24 +118,26 @@ def calibrate(features: Arrays, observed: Array, sources: list[Noise]) -> Calibr
             noise += source.share[:, None, None] * (source.slope.T @ source.slope / count)
         else:
             direct[:, -1, -1] += source.slope[:, -1] ** 2
-    centred = (measured - measured.mean(axis=0))[:, :-1]
-    spreads, axes = np.linalg.eigh(centred.T @ centred / count)
-    varying = spreads > 1e-12 * spreads.max(initial=0)
+    centred, spare = _within_levels(problem, measured[:, :-1])
+    spreads, axes = np.linalg.eigh(centred.T @ centred / spare)
+    varying = spreads > 1e-12 * max(
+        spreads.max(initial=0), measured[:, :-1].var(axis=0).max(initial=0)
+    )
     whiten = axes[:, varying] / np.sqrt(spreads[varying])
     row_noise = whiten.T @ noise[:, :-1, :-1] @ whiten
-    worst = np.linalg.eigvalsh(row_noise.mean(axis=0)).max(initial=0)
-    kept = MOST_NOISE / max(worst, MOST_NOISE)
-    spread = np.eye(whiten.shape[1]) + kept * (row_noise - row_noise.mean(axis=0))
+    typical_noise, own = row_noise.mean(axis=0), _own_spreads(problem, mode, centred @ whiten)
+    worst = np.linalg.eigvals(np.linalg.solve(own, typical_noise)).real.max(axis=1, initial=0)
+    kept = (MOST_NOISE / np.maximum(worst, MOST_NOISE))[:, None, None]
     link = kept * noise[:, :, :-1] @ whiten
-    gain = link @ np.linalg.inv(spread)
+    gain = link @ np.linalg.inv(own + kept * (row_noise - typical_noise))
     expected = measured - np.einsum("nij,nj->ni", gain, centred @ whiten)
     removed = gain @ link.transpose(0, 2, 1)
     return Calibrated(
-        dict(zip(features, expected.T.copy(), strict=False)),
+        dict(zip(problem.features, expected.T.copy(), strict=False)),
         expected[:, -1].copy(),
         noise - removed + direct,
         removed.mean(axis=0),
-        capped=kept < 1,
+        capped=bool((kept < 1).any()),
     )
 
 
@@ -204,3 +165,40 @@ def unevenness(sources: list[Noise], gradient: Array, jacobian: Array, scatter: 
         assumed += source.share * variance.mean() if source.moves_inputs else variance
     basis = np.linalg.qr(jacobian)[0]
     return float(np.linalg.eigvalsh(basis.T @ (basis * (actual / assumed)[:, None])).max(initial=1))
+
+
+def corrected(problem: Problem, quantities: Quantities, mode: least_squares.Mode) -> Problem:
+    """The problem with its inputs calibrated, and each row's known variance."""
+    sources = noise_sources(problem.curve, quantities)
+    floor = least_squares.SMALLEST_SCATTER * problem.typical_size
+    if not sources:
+        # An exact table would drive the scatter to zero, where nothing can be sampled.
+        exact = mode.scatter <= floor
+        return (
+            replace(problem, known_variance=np.full(len(problem), floor**2)) if exact else problem
+        )
+    calibrated = calibrate(problem, mode, sources)
+    if calibrated.capped:
+        message = (
+            "The stated uncertainty of an input is about as large as its spread over the rows, so "
+            "its effect can be corrected only in part and its coefficient is not to be trusted."
+        )
+        quantities.table.warn(Notice("unidentified", message))
+    problem = replace(problem, features=calibrated.features, observed=calibrated.observed)
+    pilot = least_squares.find_mode(problem, mode.free)
+    coefficients = {n: value[:, 0] for n, value in problem.coefficients(pilot.free[None]).items()}
+    gradient = residual_gradient(problem.curve, problem.features, coefficients)
+    gradient = np.broadcast_to(gradient, calibrated.remaining.shape[:2])
+    known = np.einsum("ni,nij,nj->n", gradient, calibrated.remaining, gradient).clip(0) + floor**2
+    # With groups, the sandwich sees uneven noise for itself.
+    uneven = unevenness(sources, gradient, pilot.jacobian, floor) if problem.groups is None else 1.0
+    removed = float(np.mean(np.einsum("ni,ij,nj->n", gradient, calibrated.removed, gradient)))
+    return replace(
+        problem,
+        known_variance=known,
+        response_variances={
+            s.name: float(np.mean(s.slope[:, -1] ** 2)) for s in sources if s.slope[:, -1].any()
+        },
+        # Fuller's variance for the corrected slope, over that of the plain regression.
+        inflation=uneven * (1 + 2 * removed / max(pilot.scatter**2, float(np.mean(known)))),
+    )

@@ -7,9 +7,12 @@ import numpy as np
 
 from corrfit.errors import InputError, unknown_name
 from corrfit.fitting import default_priors
-from corrfit.models.curve import ERRORS
+from corrfit.models.error_model import ERROR_MODELS
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior, parse_prior
+
+# A coefficient C that varies adds C_spread and so on to the model and the saved fit.
+POOLING_NAMES = ("spread", "level", "label", "unbounded")
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,12 @@ class Options:
         return {*self.fix, *self.prior, *self.start, *self.vary}
 
     def error_parameters(self) -> list[str]:
-        return ["scatter", "dof"] if self.errors == "student" else ["scatter"]
+        return list(ERROR_MODELS[self.errors].parameters)
 
     def checked(self, form: Form) -> "Options":
         """With a chosen set's values fixed, and every name known to the form."""
-        if self.errors not in ERRORS:
-            raise unknown_name("kind of errors", self.errors, ERRORS)
+        if self.errors not in ERROR_MODELS:
+            raise unknown_name("kind of errors", self.errors, ERROR_MODELS)
 
         def known[T](flag: str, given: Mapping[str, T], extra: list[str]) -> dict[str, T]:
             valid = [*form.coefficients, *extra]
@@ -51,6 +54,11 @@ class Options:
             known("vary", self.vary, []),
             _numbers("start", known("start", self.start, [])),
         )
+        for name in vary:
+            for taken in {f"{name}_{part}" for part in POOLING_NAMES} & set(form.coefficients):
+                raise InputError(
+                    f"--vary {name} needs the name {taken} for itself. Rename that coefficient."
+                )
         fix = _numbers("fix", known("fix", self.fix, self.error_parameters()))
         for name, value in fix.items():
             if name in prior or name in vary:
@@ -78,7 +86,9 @@ def _numbers(flag: str, given: Mapping[str, float]) -> dict[str, float]:
 
 def given_priors(form: Form, options: Options) -> dict[str, Prior]:
     active = form.with_fixed(options.fix)
-    priors = default_priors.placeholders(active, options.errors != "normal", options.start)
+    priors = default_priors.placeholders(
+        active, ERROR_MODELS[options.errors].on_logs, options.start
+    )
     priors |= {name: c.prior for name, c in active.coefficients.items() if c.prior}
     for name, text in options.prior.items():
         priors[name] = parse_prior(text, f"--prior {name}")

@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from statistics import NormalDist
 
 import numpy as np
 
@@ -36,8 +35,8 @@ class Posterior:
     seed: int = 0
     # The share of the scatter's variance that rows of one run have in common.
     run_share: float = 0.0
-    # The variance that stated uncertainty added to a typical fitted response.
-    response_variance: float = 0.0
+    # The variance that each stated uncertainty added to a typical fitted response.
+    response_variances: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.draws["scatter"])
@@ -70,7 +69,9 @@ class Posterior:
 
     @cached_property
     def _quantiles(self) -> Array:
-        return np.array([NormalDist().inv_cdf((k + 0.5) / len(self)) for k in range(len(self))])
+        from scipy import special
+
+        return special.ndtri((np.arange(len(self)) + 0.5) / len(self))
 
     def coefficients(self, labels: Mapping[str, Array]) -> Arrays:
         """Each as (1, draw) or, given the rows' `labels` by column, as (row, draw)."""
@@ -86,31 +87,3 @@ class Posterior:
             return own.draws[:, place]
         departure = self.draws[f"{name}_spread"] * self.normals(f"{name} {label}")
         return own.support.constrain(own.support.free(self.draws[name]) + departure)
-
-    def scale(self, known_variance: Array | None) -> Array:
-        """The scale of a new measurement's error, (1, draw) or (row, draw)."""
-        known = self.response_variance if known_variance is None else known_variance[:, None]
-        return np.sqrt(self.draws["scatter"][None] ** 2 + known)
-
-    def unit_errors(self, normals: Array) -> Array:
-        """Standard normal numbers as draws from the fitted shape of the errors."""
-        if "dof" not in self.draws:
-            return normals
-        from scipy import special
-
-        return special.stdtrit(self.draws["dof"], special.ndtr(normals))
-
-    @cached_property
-    def shared_errors(self) -> Array:
-        """One set serves every row, so a row's band does not depend on its neighbours."""
-        return self.unit_errors(self.normals("scatter"))
-
-    def log_density(self, residuals: Array, known_variance: Array | None) -> Array:
-        """Of residuals (row, draw) on the error scale."""
-        from scipy import stats
-
-        scale = self.scale(known_variance)
-        if "dof" in self.draws:
-            return stats.t.logpdf(residuals, self.draws["dof"], scale=scale)
-        with np.errstate(over="ignore"):
-            return -0.5 * (residuals / scale) ** 2 - np.log(scale * np.sqrt(2 * np.pi))

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from corrfit.arrays import Array, Arrays
 from corrfit.models.curve import Curve
-from corrfit.models.priors import Prior
+from corrfit.models.priors import Prior, Support
+from corrfit.models.rewriting import is_affine
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,15 @@ class Varying:
 
 
 @dataclass(frozen=True)
+class Optimum:
+    """A local best fit."""
+
+    values: dict[str, float]
+    # Minus twice the log density of the form's and the user's priors, up to a constant.
+    prior_deviance: float
+
+
+@dataclass(frozen=True)
 class Problem:
     """The free vector holds the coefficients (a slot for each level), then `nuisances`."""
 
@@ -42,10 +53,12 @@ class Problem:
     # A fixed `scatter` or `dof`.
     fixed: dict[str, float] = field(default_factory=dict)
     known_variance: Array | None = None
-    # The part of it that a new measurement at exact inputs would still have.
-    response_variance: float = 0.0
+    # What each stated uncertainty adds to a typical measurement at exact inputs.
+    response_variances: dict[str, float] = field(default_factory=dict)
     # How much more uncertain the coefficients are for noise on the inputs.
     inflation: float = 1.0
+    # What the search found with all levels pooled, best first. Sampling starts at the best.
+    optima: tuple[Optimum, ...] = ()
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -60,11 +73,14 @@ class Problem:
             known_variance=None if self.known_variance is None else self.known_variance[rows],
         )
 
-    def sample_of_rows(self, most: int) -> "Problem":
+    def even_rows(self, most: int) -> Array:
         """An even sample that still holds every level, each first seen in the same order."""
         firsts = [np.unique(v.codes, return_index=True)[1] for v in self.varying.values()]
         even = np.linspace(0, len(self) - 1, min(most, len(self))).astype(int)
-        return self.take(np.unique(np.concatenate([even, *firsts])))
+        return np.unique(np.concatenate([even, *firsts]))
+
+    def sample_of_rows(self, most: int) -> "Problem":
+        return self.take(self.even_rows(most))
 
     @cached_property
     def slots(self) -> dict[str, slice]:
@@ -80,9 +96,29 @@ class Problem:
 
     @property
     def nuisances(self) -> list[str]:
-        pooling = [f"{name}_{part}" for name in self.varying for part in ("offset", "spread")]
-        errors = ["scatter", "dof"] if self.curve.errors == "student" else ["scatter"]
-        return pooling + [name for name in errors if name not in self.fixed]
+        pooling = [f"{name} offset" for name in self.varying] + [
+            f"{name}_spread" for name in self.varying
+        ]
+        return pooling + [name for name in self.curve.errors.parameters if name not in self.fixed]
+
+    @property
+    def start(self) -> Array:
+        free = np.zeros(self.size)
+        for name, slot in self.slots.items():
+            value = self.priors[name].support.free(self.optima[0].values[name])
+            free[slot] = np.nan_to_num(value, posinf=20, neginf=-20)
+        return free
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the curve, on the error scale, is linear in the free vector."""
+        plain, logged = (
+            {name for name in self.slots if self.priors[name].support == support}
+            for support in (Support(), Support(0.0))
+        )
+        return is_affine(
+            self.curve.lowered.model, plain, logged, self.slots.keys() - plain - logged
+        )
 
     @property
     def typical_size(self) -> float:
@@ -107,9 +143,53 @@ class Problem:
         return self.observed - self.locations(free[None])[:, 0]
 
     def jacobian(self, free: Array) -> Array:
-        """By complex steps, which are exact whatever the size of a coefficient."""
-        steps = self.locations(free + 1e-40j * np.eye(self.size)).imag / 1e-40
-        return np.nan_to_num(steps, nan=0.0, posinf=0.0, neginf=0.0)
+        return self.jacobians(free[None])[0]
+
+    def jacobians(self, free: Array) -> Array:
+        """(k, row, size), by complex steps, which are exact whatever the size of a coefficient."""
+        # A row has one level of each coefficient, so all the levels can step at once.
+        steps = np.zeros((len(self.slots), self.size), dtype=complex)
+        for step, slot in zip(steps, self.slots.values(), strict=True):
+            step[slot] = 1e-40j
+        stepped = (free[:, None] + steps).reshape(len(free) * len(steps), self.size)
+        slopes = self.locations(stepped).imag.reshape(len(self), len(free), len(steps)) / 1e-40
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0).transpose(1, 0, 2)
+        if not self.varying:
+            return slopes
+        full = np.zeros((len(free), len(self), self.size))
+        for place, (name, slot) in enumerate(self.slots.items()):
+            columns = slot.start + (self.varying[name].codes if name in self.varying else 0)
+            full[:, np.arange(len(self)), columns] = slopes[:, :, place]
+        return full
+
+    def parameters(self, free: Array) -> Arrays:
+        """Whole free vectors (..., size + nuisances) as named values.
+
+        A coefficient that varies gives its population's centre, and then each level as `C[R22]`.
+        """
+        others = dict(zip(self.nuisances, np.moveaxis(free[..., self.size :], -1, 0), strict=True))
+        with np.errstate(over="ignore"):
+            scales = {
+                n: self.priors[n].support.constrain(v)
+                for n, v in others.items()
+                if n in self.priors
+            }
+            named = {}
+            for name, slot in self.slots.items():
+                support, levels = self.priors[name].support, free[..., slot]
+                if name not in self.varying:
+                    named[name] = support.constrain(levels[..., 0])
+                    continue
+                centre = population_centre(
+                    levels.mean(axis=-1),
+                    others[f"{name} offset"],
+                    scales[f"{name}_spread"],
+                    levels.shape[-1],
+                )
+                named[name] = support.constrain(centre)
+                for place, label in enumerate(self.varying[name].labels):
+                    named[f"{name}[{label}]"] = support.constrain(levels[..., place])
+        return named | scales
 
     def prior_equations(self, spreads: dict[str, float]) -> tuple[Array, Array]:
         """`A, b` such that `A @ free - b` is about standard normal under the priors."""
@@ -122,3 +202,8 @@ class Problem:
             matrix[slot, slot] = pooled + mean / (sd * np.sqrt(count))
             target[slot] = centre / (sd * np.sqrt(count))
         return matrix, target
+
+
+def population_centre(mean: Any, offset: Any, spread: Any, count: int) -> Any:
+    """Sampled as an `offset` from the levels' mean in standard errors, the centre has no funnel."""
+    return mean + offset * spread / np.sqrt(count)

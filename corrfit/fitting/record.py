@@ -115,9 +115,10 @@ class FitRecord(Warned):
         for name, draws in self.posterior.named_draws().items():
             if name not in self.fixed:
                 lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2])
+                reined = _without_far_tails(draws)
                 rows[name] = [
-                    draws.mean(),
-                    draws.std(ddof=1),
+                    reined.mean(),
+                    reined.std(ddof=1),
                     median,
                     lower,
                     upper,
@@ -191,3 +192,15 @@ class CheckRecord(Warned):
 def field_values(record: Any, **changes: Any) -> dict[str, Any]:
     """A dataclass's fields by name. Unlike `asdict`, it leaves nested records as they are."""
     return {field.name: getattr(record, field.name) for field in fields(record)} | changes
+
+
+def _without_far_tails(draws: Array) -> Array:
+    """With few runs the tails are so heavy that one draw would decide a mean or an sd.
+
+    If holding the draws within three times the 95% interval (for a normal, six sds each way) takes
+    over a tenth off their sd, they are so held.
+    """
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+    held = np.clip(draws, median - 3 * (median - lower), median + 3 * (upper - median))
+    with np.errstate(all="ignore"):
+        return draws if 0.9 * draws.std() <= held.std() else held

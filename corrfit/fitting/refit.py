@@ -1,15 +1,16 @@
 """From a problem to the whole record of its fit."""
 
 import platform
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from corrfit.arrays import Array, Arrays
+from corrfit.arrays import Array
 from corrfit.datasets import bundled
+from corrfit.errors import Notice
 from corrfit.fitting import least_squares
 from corrfit.fitting.diagnostics.circularity import circular, shared_variables
 from corrfit.fitting.options import Options
@@ -17,7 +18,8 @@ from corrfit.fitting.problem import Problem
 from corrfit.fitting.record import FitRecord, Provenance
 from corrfit.fitting.rows import Rows
 from corrfit.models.form import Form
-from corrfit.progress import Progress
+from corrfit.progress import Progress, silent
+from corrfit.tables.uncertainty import is_uncertainty, stated_uncertainties
 
 if TYPE_CHECKING:
     from corrfit.fitting.inference import Inference
@@ -25,81 +27,90 @@ if TYPE_CHECKING:
 _RECORDED = ("corrfit", "pymc", "nutpie", "pytensor", "CoolProp", "numpy", "scipy")
 
 
-def fit_problem(
-    form: Form,
-    options: Options,
-    rows: Rows,
-    problem: Problem,
-    start: Arrays,
-    level: float,
-    seed: int,
-    where: str | None,
-    say: Progress,
+@dataclass(frozen=True)
+class Settings:
+    """What a fit records or uses beside its form, options and rows."""
+
+    level: float
+    seed: int
+    where: str | None = None
+    progress: Progress = silent
+
+
+def refit(
+    form: Form, options: Options, rows: Rows, problem: Problem, settings: Settings
 ) -> FitRecord:
     # Imported late, so that bad input is refused before PyMC has to load.
-    from corrfit.fitting.diagnostics import convergence, identifiability, residuals
     from corrfit.fitting.inference import infer
-    from corrfit.fitting.sampler import nuts
+    from corrfit.fitting.sampler.nuts import FULL
 
-    table, quantities = rows.table, rows.quantities
-    data, sources = _fitted_rows(rows, options), quantities.sources()
-    inference = infer(problem, start, seed, progress=say)
-    posterior, chains = inference.posterior, inference.chains
+    inference = infer(problem, settings.seed, progress=settings.progress)
     free = _median_curve(problem, inference)
     by_row = {name: values[:, 0] for name, values in problem.coefficients(free[None]).items()}
-    shared = shared_variables(problem.curve, quantities, by_row)
-    notices = [
-        *convergence.not_converged(chains, nuts.FULL),
-        *circular(form.name, form.response, shared),
-        *residuals.few_groups(problem, inference, options.group),
-        *identifiability.unidentified(problem, inference, quantities),
-        *identifiability.prior_sensitivity(problem, inference),
-        *residuals.outliers(table, problem, inference.mode.residuals),
-    ]
-    if options.group is None:
-        notices += residuals.clustering(
-            table,
-            problem.residuals(free),
-            {*sources} - {"fluid"} | {v.column for v in rows.varying.values()},
-        )
-    named = {
-        name: draws for name, draws in posterior.named_draws().items() if name not in options.fix
-    }
-    ess, r_hat = nuts.ess_and_r_hat(
-        np.stack(list(named.values()), axis=-1).reshape(*chains.free.shape[:2], -1)
+    data, provenance = _fitted_rows(rows, options), _provenance(rows, settings)
+    shared = shared_variables(problem.curve, rows.quantities, by_row)
+    notices = _warnings(
+        problem, inference, rows, options, circular(form.name, form.response, shared)
     )
-    point = {name: float(np.median(posterior.draws[name])) for name in problem.slots}
-    for name, slot in problem.slots.items():
-        titles = (
-            [f"{name}[{label}]" for label in problem.varying[name].labels]
-            if name in problem.varying
-            else [name]
-        )
-        point |= dict(
-            zip(titles, problem.priors[name].support.constrain(free[slot]).tolist(), strict=True)
-        )
-    citation = bundled.describe(table.source).citation if table.source in bundled.names() else ""
-    versions = {name: version(name) for name in _RECORDED} | {"python": platform.python_version()}
     return FitRecord(
         form=form,
         errors=options.errors,
         fixed=dict(options.fix),
         priors=problem.priors,
-        posterior=posterior,
-        point=point,
+        posterior=inference.posterior,
+        point=_named_point(problem, inference, free),
         data=data,
         group=options.group,
-        mixing={name: (float(e), float(r)) for name, e, r in zip(named, ess, r_hat, strict=True)},
-        statistics=chains.statistics,
-        converged=chains.converged(nuts.FULL),
+        mixing=inference.chains.mixing,
+        statistics=inference.chains.statistics,
+        converged=inference.chains.converged(FULL),
         effective_rows=inference.widening.weight * len(problem),
         shared=shared,
         design_error=None,
-        provenance=Provenance(table.source, citation, where, sources, versions, seed),
-        warnings=[*notices, *table.notices],
-        notes=list(table.notes),
-        level=level,
+        provenance=provenance,
+        warnings=[*notices, *rows.table.notices],
+        notes=list(rows.table.notes),
+        level=settings.level,
     )
+
+
+def _warnings(
+    problem: Problem,
+    inference: "Inference",
+    rows: Rows,
+    options: Options,
+    circularity: list[Notice],
+) -> list[Notice]:
+    from corrfit.fitting.diagnostics import convergence, identifiability, residuals, rivals
+
+    notices = [
+        *convergence.not_converged(inference.chains),
+        *circularity,
+        *residuals.few_groups(problem, inference, options.group),
+        *identifiability.unidentified(problem, inference, rows.quantities),
+        *rivals.rival_optima(problem, inference),
+        *identifiability.prior_sensitivity(problem, inference),
+        *residuals.outliers(rows.table, problem, inference.mode.residuals),
+    ]
+    if options.group is None:
+        used = {*rows.quantities.values} - {"fluid"} | {v.column for v in rows.varying.values()}
+        notices += residuals.clustering(rows.table, problem.residuals(inference.mode.free), used)
+    return notices
+
+
+def _named_point(problem: Problem, inference: "Inference", free: Array) -> dict[str, float]:
+    named = problem.parameters(np.concatenate([free, np.zeros(len(problem.nuisances))]))
+    point = {name: float(value) for name, value in named.items() if name not in problem.nuisances}
+    centres = {name: float(np.median(inference.posterior.draws[name])) for name in problem.varying}
+    return {name: point[name] for name in problem.slots} | point | centres
+
+
+def _provenance(rows: Rows, settings: Settings) -> Provenance:
+    source, sources = rows.table.source, rows.quantities.sources()
+    sources |= {f"u({name})": "as stated, in SI" for name in stated_uncertainties(rows.table)}
+    citation = bundled.describe(source).citation if source in bundled.names() else ""
+    versions = {name: version(name) for name in _RECORDED} | {"python": platform.python_version()}
+    return Provenance(source, citation, settings.where, sources, versions, settings.seed)
 
 
 def _fitted_rows(rows: Rows, options: Options) -> pd.DataFrame:
@@ -108,6 +119,10 @@ def _fitted_rows(rows: Rows, options: Options) -> pd.DataFrame:
         labels[options.group] = rows.groups
     # A label column that the equation also reads stays numeric.
     columns = {**rows.table.frame().to_dict("series"), **labels, **rows.quantities.values}
+    # A percentage becomes an amount, so that the column means the same when it is read again.
+    columns = {name: values for name, values in columns.items() if not is_uncertainty(str(name))}
+    for name, uncertainty in stated_uncertainties(rows.table).items():
+        columns[f"u({name})"] = uncertainty.sd(rows.quantities.get(name, False))
     frame = pd.DataFrame({name: np.asarray(values) for name, values in columns.items()})
     return frame.set_axis(pd.Index(rows.table.rows, name="row"))
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from corrfit.arrays import Array
+from corrfit.errors import InputError
 from corrfit.fitting import input_noise
 from corrfit.fitting.diagnostics.scale import suspect_scale
 from corrfit.fitting.options import Options, given_priors
@@ -27,6 +28,14 @@ class Rows:
     @property
     def table(self) -> Table:
         return self.quantities.table
+
+    def take(self, keep: Array) -> "Rows":
+        return Rows(
+            self.quantities.take(keep),
+            self.response[keep],
+            None if self.groups is None else self.groups[keep],
+            {name: Varying(v.column, v.by_row[keep]) for name, v in self.varying.items()},
+        )
 
 
 def labelled(table: Table, options: Options) -> Table:
@@ -60,3 +69,15 @@ def review(form: Form, rows: Rows) -> None:
         form, rows.quantities, rows.response
     ):
         rows.table.warn(notice)
+
+
+def check_enough_rows(form: Form, table: Table, options: Options) -> None:
+    count = len(form.with_fixed(options.fix).coefficients)
+    needed = count + (0 if "scatter" in options.fix else 2)
+    if len(table) < needed:
+        raise InputError(
+            f"{table.source} has {len(table)} usable rows, but {count} coefficients and "
+            f"the scatter need at least {needed}. Add rows, or --fix some coefficients."
+        )
+    if not count and set(options.error_parameters()) <= set(options.fix):
+        raise InputError("Everything is fixed, so there is nothing to fit.")

@@ -2,49 +2,31 @@
 
 Rows of one run share errors, and every correlation is a somewhat wrong form. Models of those
 errors predict new runs worse, so the centre stays that of independent rows and only the width
-changes, in two steps:
+changes:
 
 1. The likelihood is tempered by the mean design effect. The sampler then sees about the right
    amount of data, which keeps curved posteriors and the pull of the priors right.
-2. Each draw is rescaled, direction by direction, to the bias-reduced cluster sandwich (CR2) with
-   Bell and McCaffrey's degrees of freedom, never beyond the prior.
+2. Each draw is rescaled, direction by direction, to the cluster sandwich, never beyond the prior.
+   For a nonlinear form it is the draw's curve that is rescaled, and its coefficients follow.
+3. The scatter is drawn from its posterior given as many rows as the runs are worth.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import PchipInterpolator
 
-from corrfit.arrays import Array
+from corrfit.arrays import Array, Arrays
 from corrfit.fitting.least_squares import Mode, inverse_root
 from corrfit.fitting.problem import Problem
+from corrfit.fitting.sandwich import Sandwich, cluster_sandwich, matrix_function
+from corrfit.fitting.surface import Surface
 
-# Directions that owe less than this share of their precision to the data are left alone.
-LEAST_DATA_SHARE = 0.01
 FEWEST_SPARE_ROWS = 3.0
-MOST_GROUPS_FOR_EXACT_DOF = 300
-FLOOR_QUANTILE = 0.95
-MODEL_SAY = 3.0
-
-
-@dataclass(frozen=True)
-class Components:
-    """Variance within and between runs, in units of the residual variance."""
-
-    within: float
-    between: float
-    between_dof: float
-    total_dof: float
-
-
-@dataclass(frozen=True)
-class Sandwich:
-    # Rows are directions in the free space, scaled so that independent rows give precision 1.
-    directions: Array
-    design_effects: Array
-    dof: Array
-    components: Components
+# In standard deviations of the sampled scatter: dense at the centre, and reaching far out.
+SCATTER_GRID = np.sinh(np.linspace(-4.5, 4.5, 61))
 
 
 @dataclass(frozen=True)
@@ -62,110 +44,10 @@ class Widening:
         return parts.between / (parts.between + parts.within)
 
 
-def _sum_by(codes: Array, columns: Array) -> Array:
-    return (
-        np.array([np.bincount(codes, column) for column in columns.T])
-        .reshape(-1, codes.max() + 1)
-        .T
-    )
-
-
-def _components(residuals: Array, codes: Array, basis_sums: Array) -> Components:
-    """Method of moments for a random offset, allowing for what the coefficients absorbed."""
-    count, sizes = len(residuals), np.bincount(codes)
-    absorbed = np.sum(basis_sums**2, axis=1)
-    crossed = np.einsum("gi,ij,gj->g", basis_sums, basis_sums.T @ basis_sums, basis_sums)
-    spare = count - basis_sums.shape[1]
-    between_dof = float(np.sum(1 - absorbed / sizes))
-    expected = np.array(
-        [
-            [spare, count - absorbed.sum()],
-            [between_dof, np.sum(sizes - 2 * absorbed + crossed / sizes)],
-        ]
-    )
-    seen = [np.sum(residuals**2), np.sum(np.bincount(codes, residuals) ** 2 / sizes)]
-    if between_dof < 0.2 or spare - between_dof < 0.5:
-        return Components(1.0, 0.0, max(between_dof, 1.0), spare)
-    within, between = np.linalg.solve(expected, seen)
-    if between <= 0:
-        return Components(1.0, 0.0, max(between_dof, 1.0), spare)
-    within = max(within, 0.0)
-    of_means = between + within / sizes.mean()
-    noise = of_means**2 / between_dof + (within * (1 - 1 / sizes.mean())) ** 2 / (
-        spare - between_dof
-    )
-    return Components(
-        within, between, max(between_dof, 1.0), max((within + between) ** 2 / noise, 1.0)
-    )
-
-
-def _matrix_function(matrices: Array, function: Callable[[Array], Array]) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
-
-
-def _sandwich(mode: Mode, codes: Array) -> Sandwich:
-    whiten = inverse_root(mode.jacobian.T @ mode.jacobian + mode.prior_precision)
-    basis, strengths, _ = np.linalg.svd(mode.jacobian @ whiten, full_matrices=False)
-    basis = basis[:, strengths**2 > LEAST_DATA_SHARE]
-    count, size = basis.shape
-    residuals = mode.residuals - basis @ (basis.T @ mode.residuals)
-    residuals = residuals / max(np.sqrt(np.sum(residuals**2) / max(count - size, 1)), 1e-300)
-    sums = _sum_by(codes, basis)
-    parts = _components(residuals, codes, sums)
-    if not size:
-        return Sandwich(np.zeros((0, len(mode.free))), np.ones(0), np.ones(0), parts)
-    scores = _sum_by(codes, basis * residuals[:, None])
-    hats = np.stack([_sum_by(codes, basis * column[:, None]) for column in basis.T], axis=1)
-    unshrink = _matrix_function(
-        hats, lambda h: np.where(h < 0.99, 1 / np.sqrt(abs(1 - h) + 1e-12), 0)
-    )
-    corrected = np.einsum("gij,gj->gi", unshrink, scores)
-
-    # A direction that one run alone decides leaves no residual, so the sandwich is blind to it.
-    # What it would miss under a random offset is added back.
-    modelled = parts.within * hats + parts.between * sums[:, :, None] * sums[:, None, :]
-    total = modelled.sum(axis=0)
-    visible = (
-        unshrink @ (modelled - hats @ modelled - modelled @ hats + hats @ total @ hats) @ unshrink
-    )
-    missed = _matrix_function(total - visible.sum(axis=0), lambda v: np.maximum(v, 0))
-    effects, axes = np.linalg.eigh(corrected.T @ corrected + missed)
-
-    def degrees_of_freedom(axis: Array) -> float:
-        each = np.einsum("i,gij,j->g", axis, visible, axis)
-        if each.sum() <= 0.5 * (axis @ total @ axis):
-            return parts.between_dof
-        squares = np.sum(each**2)
-        if len(each) <= MOST_GROUPS_FOR_EXACT_DOF:
-            loads = unshrink @ axis
-            own, shared = (np.einsum("gij,gj->gi", m, loads) for m in (modelled, hats))
-            cross = shared @ total @ shared.T - own @ shared.T - shared @ own.T
-            squares += np.sum(cross**2) - np.sum(np.diag(cross) ** 2)
-        return max(float(each.sum() ** 2 / squares), 1.0)
-
-    # With few runs the sandwich is noisy, so the random-offset model gets a few runs' say.
-    seen = np.array([degrees_of_freedom(axis) for axis in axes.T])
-    expected = np.einsum("ik,ij,jk->k", axes, total, axes)
-    effects = (seen * effects + MODEL_SAY * expected) / (seen + MODEL_SAY)
-    across = np.sum((sums @ axes) ** 2 / np.bincount(codes)[:, None], axis=0)
-    between_share = 1 - parts.within * (1 - across) / expected
-    dof = np.minimum(
-        seen + MODEL_SAY, np.maximum(seen, parts.between_dof / np.maximum(between_share, 1e-3) ** 2)
-    )
-    # Chance can make a few runs agree too well; no interval ends up narrower than the textbook's.
-    floor = (
-        special.stdtrit(max(count - size, 1), FLOOR_QUANTILE) / special.stdtrit(dof, FLOOR_QUANTILE)
-    ) ** 2
-    return Sandwich(
-        axes.T @ basis.T @ mode.jacobian, np.maximum(effects, np.minimum(floor, 1)), dof, parts
-    )
-
-
 def plan(problem: Problem, mode: Mode) -> Widening:
     sandwich, effect = None, problem.inflation
     if problem.groups is not None and len(set(problem.groups)) > 1:
-        sandwich = _sandwich(mode, np.unique(problem.groups.astype(str), return_inverse=True)[1])
+        sandwich = cluster_sandwich(problem, mode, problem.groups)
         if sandwich.design_effects.size:
             effect *= max(float(np.exp(np.mean(np.log(sandwich.design_effects)))), 1.0)
     size = len(sandwich.dof) if sandwich else problem.size
@@ -178,55 +60,109 @@ def plan(problem: Problem, mode: Mode) -> Widening:
 
 
 def widen(
-    problem: Problem, mode: Mode, widening: Widening, free: Array, scatter: Array, seed: int
+    problem: Problem, mode: Mode, widening: Widening, free: Array, scales: Arrays, seed: int
 ) -> tuple[Array, Array]:
-    """The draws of the coefficients (draw, size) and of the scatter, for a new run."""
-    sandwich = widening.sandwich
+    """The draws of the coefficients (draw, size) and of the scatter, for a new run.
+
+    `scales` holds the sampled draws of the error model's parameters and of each spread.
+    """
+    sandwich, scatter = widening.sandwich, scales["scatter"]
     if sandwich is None:
         return free, scatter
-    known = 0.0 if problem.known_variance is None else float(np.mean(problem.known_variance))
-    precision = 1 / (scatter**2 + known)
-    # Each draw keeps its rank in precision, and takes it from a chi-square with fewer degrees.
+    # Each draw keeps its rank, so that a large scatter still goes with far-flung coefficients.
     ties = np.random.default_rng(seed).random(len(scatter))
-    ranks = (np.argsort(np.lexsort((ties, precision))) + 0.5) / len(scatter)
-
-    def chi_square(dof: Array | float) -> Array:
-        return 2 * special.gammaincinv(np.asarray(dof) / 2, ranks[:, None]) / dof
-
+    ranks = (np.argsort(np.lexsort((ties, scatter))) + 0.5) / len(scatter)
     if sandwich.dof.size:
-        was = np.outer(
-            precision / precision.mean(), np.full(len(sandwich.dof), widening.sampled_precision)
+        chi_squares = 2 * special.gammainccinv(sandwich.dof / 2, ranks[:, None]) / sandwich.dof
+        wanted = chi_squares / (sandwich.design_effects * problem.inflation)
+        sampled = widening.weight * _precision(problem, scales) / np.mean(mode.row_weights**2)
+        surface = None if problem.is_linear else Surface(problem, mode, widening.sampled_precision)
+        flat = surface.flattened(free) if surface else free
+        change = _rescaling(
+            problem, mode, widening, sandwich.directions, flat, scales, sampled, wanted
         )
-        wanted = chi_square(sandwich.dof) / (sandwich.design_effects * problem.inflation)
-        free = _rescaled(free, mode, sandwich.directions, was, wanted, widening.sampled_precision)
+        free = surface.moved(free, change) if surface else free + change
     if "scatter" not in problem.fixed:
-        parts = sandwich.components
-        spare = len(problem) * widening.weight - len(sandwich.dof)
-        variance = (
-            (parts.within + parts.between)
-            * widening.sampled_precision
-            / widening.weight
-            / precision.mean()
-        )
-        variance = variance / chi_square(min(parts.total_dof, max(spare, FEWEST_SPARE_ROWS)))[:, 0]
-        scatter = np.sqrt(np.maximum(variance - known, scatter**2) if known else variance)
+        scatter = _scatter_at(ranks, problem, mode, widening, sandwich, scales)
     return free, scatter
 
 
-def _rescaled(
-    free: Array, mode: Mode, directions: Array, was: Array, wanted: Array, typical: float
+def _precision(problem: Problem, scales: Arrays) -> Array:
+    """For each draw, the information in an average row."""
+    known = problem.known_variance
+    if known is not None:
+        known = np.quantile(known, (np.arange(200) + 0.5) / 200)[:, None]
+    return np.atleast_2d(problem.curve.errors.precision(scales, known)).mean(axis=0)
+
+
+def _rescaling(
+    problem: Problem,
+    mode: Mode,
+    widening: Widening,
+    directions: Array,
+    free: Array,
+    scales: Arrays,
+    sampled: Array,
+    wanted: Array,
 ) -> Array:
-    information = mode.jacobian.T @ mode.jacobian
-    reference = typical * information + mode.prior_precision
+    """The change that takes each draw from the `sampled` precision to the `wanted` one.
+
+    Both are relative to independent rows; `wanted` has a column for each of `directions`.
+    """
+    typical = widening.sampled_precision
+    reference = typical * mode.jacobian.T @ mode.jacobian + mode.prior_precision
     whiten = inverse_root(reference)
-    loads = directions @ whiten
-    rest = np.eye(len(whiten)) - typical * loads.T @ loads
+    loads, identity = directions @ whiten, np.eye(len(whiten))
+    deviations = (free - mode.free) @ reference @ whiten
+    # A draw with a smaller spread holds its levels closer together than the mode does.
+    pooling = np.zeros((1, *identity.shape))
+    for name in problem.varying:
+        slot = problem.slots[name]
+        contrasts = whiten[slot] - whiten[slot].mean(axis=0)
+        extra = scales[f"{name}_spread"] ** -2.0 - mode.spreads[name] ** -2.0
+        pooling = pooling + extra[:, None, None] * (contrasts.T @ contrasts)
+    pull = pooling @ (mode.free @ reference @ whiten)
+    deviations += np.linalg.solve(identity + pooling, pull[:, :, None])[:, :, 0]
+    deviations = (deviations - np.median(deviations, axis=0))[:, :, None]
 
     def power(strengths: Array, exponent: float) -> Array:
-        precisions = rest + np.einsum("sk,ki,kj->sij", strengths, loads, loads, optimize=True)
-        return _matrix_function(precisions, lambda v: np.maximum(v, 1e-8) ** exponent)
+        precisions = identity + pooling + (loads.T * (strengths - typical)[:, None]) @ loads
+        return matrix_function(precisions, lambda v: np.maximum(v, 1e-8) ** exponent)
 
-    centre = np.median(free @ reference @ whiten, axis=0)
-    deviations = (free @ reference @ whiten - centre)[:, :, None]
-    moved = power(wanted, -0.5) @ (power(was, 0.5) @ deviations) - deviations
-    return free + moved[:, :, 0] @ whiten.T
+    moved = power(wanted, -0.5) @ (power(sampled[:, None], 0.5) @ deviations) - deviations
+    return moved[:, :, 0] @ whiten.T
+
+
+def _scatter_at(
+    ranks: Array,
+    problem: Problem,
+    mode: Mode,
+    widening: Widening,
+    sandwich: Sandwich,
+    scales: Arrays,
+) -> Array:
+    """Quantiles of the scatter under its prior and the error model's likelihood, by quadrature.
+
+    The residuals are first enlarged by what the coefficients absorbed, within and between runs.
+    """
+    count, parts, size = len(problem), sandwich.components, len(sandwich.dof)
+    enlarged = (parts.within + parts.between) * count / max(count - size, 1)
+    residuals = (problem.residuals(mode.free) * np.sqrt(enlarged))[:, None]
+    rows_worth = min(parts.total_dof, max(count * widening.weight - size, FEWEST_SPARE_ROWS))
+    errors, prior = problem.curve.errors, problem.priors["scatter"]
+    known = None if problem.known_variance is None else problem.known_variance[:, None]
+    low, middle, high = prior.support.free(np.quantile(scales["scatter"], [0.16, 0.5, 0.84]))
+    grid = middle + min(max((high - low) / 2, 1e-6), 0.6) * SCATTER_GRID
+    fine = np.interp(np.arange(0, len(grid) - 1, 0.02), np.arange(len(grid)), grid)
+    others = [name for name in errors.parameters if name != "scatter"]
+    cumulative = np.zeros(len(fine))
+    for share in (0.1, 0.3, 0.5, 0.7, 0.9) if others else (0.5,):
+        values = {name: np.quantile(scales[name], share) for name in others}
+        values["scatter"] = prior.support.constrain(grid)
+        with np.errstate(all="ignore"):
+            heights = rows_worth * errors.log_density(residuals, values, known).mean(axis=0)
+            heights = np.nan_to_num(heights + prior.free_log_density(grid), nan=-1e300)
+        masses = np.exp(PchipInterpolator(grid, np.maximum(heights - heights.max(), -1e4))(fine))
+        summed = cumulative_trapezoid(masses, fine, initial=0)
+        cumulative += summed / summed[-1]
+    return prior.support.constrain(np.interp(ranks, cumulative / cumulative[-1], fine))

@@ -10,20 +10,20 @@ import numpy as np
 
 from corrfit.arrays import Array, Arrays
 from corrfit.models import expression as ex
+from corrfit.models.error_model import ERROR_MODELS, LOGNORMAL, ErrorModel
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior
 from corrfit.models.rewriting import Lowered, lower, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
-from corrfit.tables.derive import Quantities, Shifted
-
-ERRORS = ("lognormal", "student", "normal")
+from corrfit.tables.derive import Quantities
+from corrfit.tables.shifted import Shifted
 
 
 @dataclass(frozen=True)
 class Curve:
     # With any fixed coefficients already put in.
     form: Form
-    errors: str = "lognormal"
+    errors: ErrorModel = LOGNORMAL
     positive: frozenset[str] = frozenset()
 
     @classmethod
@@ -31,11 +31,11 @@ class Curve:
         cls, form: Form, fixed: Mapping[str, float], errors: str, priors: Mapping[str, Prior]
     ) -> "Curve":
         positive = frozenset(name for name, prior in priors.items() if prior.support.lower >= 0)
-        return cls(form.with_fixed(fixed), errors, positive)
+        return cls(form.with_fixed(fixed), ERROR_MODELS[errors], positive)
 
     @property
     def on_logs(self) -> bool:
-        return self.errors != "normal"
+        return self.errors.on_logs
 
     @property
     def unit(self) -> str:
@@ -48,12 +48,10 @@ class Curve:
         return lower(self.form.tree, self.form.coefficients, positive, self.on_logs)
 
     def to_scale(self, response: Any) -> Array:
-        with np.errstate(all="ignore"):
-            return np.log(response) if self.on_logs else response
+        return self.errors.to_scale(response)
 
     def from_scale(self, location: Any) -> Array:
-        with np.errstate(over="ignore"):
-            return np.exp(location) if self.on_logs else location
+        return self.errors.from_scale(location)
 
     def inputs(self, quantities: Quantities | Shifted) -> Arrays:
         # A typed equation's x or H may be anything, so it is not held to a known range.
@@ -68,7 +66,8 @@ class Curve:
     def checked_features(self, quantities: Quantities) -> Arrays:
         """The features, or an error that names each row on which the equation has no value."""
         features = self.features(self.inputs(quantities))
-        self.check_finite(quantities)
+        if not all(np.isfinite(values).all() for values in features.values()):
+            self.check_finite(quantities)
         return features
 
     def check_finite(self, quantities: Quantities, ignoring: Collection[str] = ()) -> None:

@@ -132,3 +132,28 @@ def powers(tree: ast.expr) -> list[ast.BinOp]:
 
 def names_in_exponents(tree: ast.expr) -> set[str]:
     return {name for power in powers(tree) for name in ex.names(power.right)}
+
+
+def is_affine(
+    node: ast.expr, plain: Collection[str], logged: Collection[str], others: Collection[str]
+) -> bool:
+    """Whether `node` is linear in `plain` and in the logs of `logged`, and free of `others`."""
+
+    def is_constant(part: ast.expr) -> bool:
+        return {*plain, *logged, *others}.isdisjoint(ex.names(part))
+
+    def holds(part: ast.expr) -> bool:
+        match part:
+            case ast.Name(id=name) if name in plain:
+                return True
+            case ast.Call(func=ast.Name(id="log"), args=[ast.Name(id=name)]) if name in logged:
+                return True
+            case ast.UnaryOp() | ast.BinOp(op=ast.Add() | ast.Sub()):
+                return all(map(holds, ex.children(part)))
+            case ast.BinOp(left, ast.Mult() | ast.Div(), right) if is_constant(right):
+                return holds(left)
+            case ast.BinOp(left, ast.Mult(), right) if is_constant(left):
+                return holds(right)
+        return is_constant(part)
+
+    return holds(node)

@@ -31,9 +31,19 @@ class Balance:
     trial: Callable[[Arrays, Array], Arrays]
     # Whether the response that the balance demands rises with the variable.
     rising: bool
+    # The fluid's temperature, if the variable is the wall's excess over it.
+    reference: str | None = None
+
+    def hides(self, name: str) -> bool:
+        return depends_on(name, self.unknown)
 
     def hide(self, table: Table) -> Table:
-        return table.without({name for name in table.columns if depends_on(name, self.unknown)})
+        return table.without(set(filter(self.hides, table.columns)))
+
+    @property
+    def readings(self) -> set[str]:
+        """The quantities whose measurement error is an error in the measured variable."""
+        return {"T_w", "dT", "dT_sat"} if self.reference else {self.variable} & {"q"}
 
 
 def _is_boiling(form: Form, table: Table) -> bool:
@@ -49,8 +59,10 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
     if name not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
     if not depends_on(form.response, _WALL | {"q"}) or form.response in ("U", "UA"):
-        cure = " To predict U, duty and outlet temperature, use `corrfit rate`." * (
-            form.response in ("U", "UA")
+        cure = (
+            " To predict U, duty and outlet temperature, use `corrfit rate`."
+            if form.response in ("U", "UA")
+            else ""
         )
         raise InputError(
             f"--solve-for needs a form for h, Nu or the like, but {form.name} gives "
@@ -75,7 +87,9 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
 
     limits = (1e-3, 300.0) if boiling else (1e-2, 3000.0)
     given = ("q", reference) if name == "T_w" else ("q",)
-    return Balance(name, rise, limits, given, _WALL, trial, rising=form.response in _WALL - {"h"})
+    return Balance(
+        name, rise, limits, given, _WALL, trial, form.response in _WALL - {"h"}, reference
+    )
 
 
 def rating_balance(form: Form) -> Balance:

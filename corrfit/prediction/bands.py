@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
-from corrfit.prediction.forecast import Draws, quantile
+from corrfit.prediction.draws import Draws, quantile
 
 BAND_COLUMNS = ["median", "lower", "upper", "curve_lower", "curve_upper"]
 SHARE_COLUMNS = ["share_no_solution", "share_several_solutions"]
@@ -38,32 +39,36 @@ def parse_limit(limit: float | str | None, name: str, unit: str) -> float | None
     return stated[0] * to_si.scale + to_si.offset
 
 
-def _band(low: np.ndarray, high: np.ndarray, tail: float) -> np.ndarray:
+def _band(low: Array, high: Array, tail: float, weights: Array | None) -> Array:
     """Median, lower and upper. A draw that has no value counts against both ends."""
     if np.isnan(low).any():
         known = np.nanmedian(
             np.where(np.isnan(low).all(axis=1, keepdims=True), np.inf, low), axis=1
         )
-        lower = quantile(np.where(np.isnan(low), -np.inf, low), [tail])[0]
-        return np.array(
-            [known, lower, quantile(np.where(np.isnan(high), np.inf, high), [1 - tail])[0]]
-        )
-    band = quantile(low, [0.5, tail, 1 - tail])
+        lower = quantile(np.where(np.isnan(low), -np.inf, low), [tail], weights)[0]
+        upper = quantile(np.where(np.isnan(high), np.inf, high), [1 - tail], weights)[0]
+        return np.array([known, lower, upper])
+    band = quantile(low, [0.5, tail, 1 - tail], weights)
     if high is not low:
-        band[2] = quantile(high, [1 - tail])[0]
+        band[2] = quantile(high, [1 - tail], weights)[0]
     return band
+
+
+def bands(draws: Draws, level: float, weights: Array | None = None) -> Arrays:
+    """The `BAND_COLUMNS`. `weights` (row, draw) reweight the draws, as PSIS-LOO does."""
+    tail = (1 - level) / 2
+    median, curve_lower, curve_upper = _band(draws.curve, draws.curve_high, tail, weights)
+    _, lower, upper = _band(draws.new, draws.new_high, tail, weights)
+    # Scatter can only widen; this keeps Monte Carlo noise from suggesting otherwise.
+    lower, upper = np.minimum(lower, curve_lower), np.maximum(upper, curve_upper)
+    ends = [np.where(np.isfinite(median), median, np.nan), lower, upper, curve_lower, curve_upper]
+    return dict(zip(BAND_COLUMNS, ends, strict=True))
 
 
 def summarise(
     draws: Draws, level: float, limit: float | None, not_exceeded: float | None
 ) -> pd.DataFrame:
-    tail = (1 - level) / 2
-    median, curve_lower, curve_upper = _band(draws.curve, draws.curve_high, tail)
-    _, lower, upper = _band(draws.new, draws.new_high, tail)
-    # Scatter can only widen; this keeps Monte Carlo noise from suggesting otherwise.
-    lower, upper = np.minimum(lower, curve_lower), np.maximum(upper, curve_upper)
-    ends = [np.where(np.isfinite(median), median, np.nan), lower, upper, curve_lower, curve_upper]
-    columns = dict(zip(BAND_COLUMNS, ends, strict=True))
+    columns = bands(draws, level)
     if limit is not None:
         columns["p_exceed"] = np.mean(~(draws.new_high <= limit), axis=1)
     if not_exceeded is not None:

@@ -11,7 +11,8 @@ import pandas as pd
 from corrfit.arrays import Array
 from corrfit.errors import Notice
 from corrfit.prediction import bands, extrapolation
-from corrfit.prediction.forecast import Draws, Forecast
+from corrfit.prediction.draws import Draws
+from corrfit.prediction.forecast import Forecast
 from corrfit.prediction.members import Member
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table

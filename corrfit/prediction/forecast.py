@@ -1,59 +1,36 @@
-"""Draws of one fitted form at new rows: evaluated directly, or solved with a heat balance."""
+"""The one predictive function, behind `predict`, `draws`, held-out scores, plots and `idata`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from corrfit.arrays import Array, Arrays
-from corrfit.fitting import input_noise
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
 from corrfit.models.curve import Curve
 from corrfit.models.typed import with_foreign_columns
-from corrfit.physics.provenance import depends_on
 from corrfit.physics.rules import RULES
 from corrfit.prediction.balances import Balance
+from corrfit.prediction.draws import Draws, quantile
 from corrfit.prediction.solving import Trials
-from corrfit.tables.derive import Quantities, Shifted, apply_leniently
-from corrfit.tables.table import Table
+from corrfit.prediction.stated_noise import DirectNoise, Effect, SolvedNoise
+from corrfit.tables.derive import Quantities, apply_leniently
+from corrfit.tables.table import Column, Table
+from corrfit.tables.uncertainty import is_uncertainty, stated_uncertainties
 
-
-@dataclass(frozen=True)
-class Draws:
-    """(row, draw). Where a draw has several roots, `high` has the highest stable one."""
-
-    curve: Array
-    new: Array
-    curve_high: Array
-    new_high: Array
-    # The number of roots of each draw of a new measurement; None if nothing was solved.
-    roots: Array | None = None
-
-    def map(self, change: Callable[[Array], Array]) -> "Draws":
-        curve, new = change(self.curve), change(self.new)
-        curve_high = curve if self.curve_high is self.curve else change(self.curve_high)
-        return Draws(
-            curve,
-            new,
-            curve_high,
-            new if self.new_high is self.new else change(self.new_high),
-            self.roots,
-        )
-
-
-def per_unit_of(physical: str, response: str, quantities: Quantities) -> Array:
-    """The response in each row if the physical quantity that it restates were 1."""
-    ones = np.ones(len(quantities.table))
-    if physical == response:
-        return ones
-    table = quantities.table.without({response})
-    return Quantities(table.with_values(physical, ones))[response]
+ALL = slice(None)
+# Enough draws for the central value at which stated uncertainty is carried.
+CENTRAL_DRAWS = 51
+STEP = 1e-3
 
 
 class Forecast:
-    """Checks the whole table once, then gives draws for any slice of its rows."""
+    """A fitted form at a table's rows: evaluated directly, or solved with a heat balance.
+
+    It checks the whole table once, and then gives draws or densities for any slice of its rows.
+    To predict h with a form for Nu, give `per_unit`: each row's Nu if h were 1.
+    """
 
     def __init__(
         self,
@@ -61,9 +38,14 @@ class Forecast:
         posterior: Posterior,
         table: Table,
         balance: Balance | None = None,
-        physical: str | None = None,
+        per_unit: Array | None = None,
     ) -> None:
-        self.curve, self.posterior, self.balance = curve, posterior, balance
+        self.curve, self.posterior, self.balance, self.per_unit = (
+            curve,
+            posterior,
+            balance,
+            per_unit,
+        )
         table = with_foreign_columns(table, curve.form)
         self.quantities = quantities = Quantities(balance.hide(table) if balance else table)
         self.labels = {
@@ -74,143 +56,137 @@ class Forecast:
         }
         self.trials = Trials(curve, balance, quantities) if balance else None
         self.features = {} if balance else curve.checked_features(quantities)
-        self.divisor = (
-            per_unit_of(physical, curve.form.response, quantities)
-            if physical and not balance
-            else None
-        )
-        hidden = {name for name in table.columns if name not in quantities.table}
-        stated = input_noise.stated_uncertainties(
-            quantities, lambda name: name in hidden or not quantities.has(name)
-        )
-        self.known_variance = self._response_variance(stated)
-        # One standard uncertainty below and above, for each uncertain quantity.
-        self.nudges = {
-            name: [input_noise.nudged(quantities, name, sign * sd) for sign in (-1, 1)]
-            for name, sd in stated.items()
-            if name != curve.form.response
-        }
         quantities.report_cautions()
-
-    def _response_variance(self, stated: Arrays) -> Array | None:
-        """From this table's own u(h), which replaces the fitted rows' typical one."""
-        response, table = self.curve.form.response, self.quantities.table
-        parts = []
-        for title in filter(input_noise.is_uncertainty, table.columns):
-            name = input_noise.subject(title, table)
-            if not depends_on(response, [name]) or any(
-                depends_on(n, [name]) for n in self.curve.form.inputs
-            ):
-                continue
-            if self.balance and name in self.balance.given:
-                continue
-            if (
-                self.curve.on_logs
-                and (relative := input_noise.relative_sd(table, title)) is not None
-            ):
-                parts.append(relative)
-            elif name in stated and self.quantities.has(response):
-                moved = input_noise.nudged(self.quantities, name, stated[name]).get(response)
-                parts.append(
-                    self.curve.to_scale(moved)
-                    - self.curve.to_scale(self.quantities.get(response, False))
-                )
-            elif name == response and not self.balance:
-                central = self.curve.location(
-                    self.features,
-                    {
-                        n: np.median(v, axis=1)
-                        for n, v in self.posterior.coefficients(self.labels).items()
-                    },
-                )
-                size = abs(self.curve.from_scale(central)) * np.ones(len(table))
-                parts.append(
-                    input_noise.absolute_sd(table, title, size)
-                    / (size if self.curve.on_logs else 1)
-                )
-        return np.sum(np.square(parts), axis=0) if parts else None
-
-    def draws(self, rows: slice, normals: Array | None = None) -> Draws:
-        """`normals` (row, draw) replace the scatter's default, which all rows share."""
-        posterior = self.posterior
-        coefficients = posterior.coefficients(
-            {name: labels[rows] for name, labels in self.labels.items()}
+        stated = stated_uncertainties(table)
+        self.noise = (
+            SolvedNoise(self.trials, quantities, stated, self._central_root)
+            if self.trials
+            else DirectNoise(curve, quantities, stated, self._central_response)
         )
-        scale = posterior.scale(None if self.known_variance is None else self.known_variance[rows])
-        errors = scale * (
-            posterior.shared_errors if normals is None else posterior.unit_errors(normals)
-        )
-        if self.trials:
-            return self._solved(self.trials, rows, coefficients, errors, joint=normals is not None)
+        self.typical_variance = self.noise.typical_variance(posterior.response_variances)
 
-        def locate(features: Arrays) -> Array:
-            located = self.curve.location(
-                {n: f[rows, None] for n, f in features.items()}, coefficients
+    def draws(self, rows: slice = ALL, normals: Array | None = None) -> Draws:
+        """The response, or the roots if a balance is solved; `reported` turns those into outputs.
+
+        By default all rows share one set of errors, so that a row's band does not depend on its
+        neighbours. Standard `normals` (row, draw) give each row errors of its own.
+        """
+        coefficients = self._coefficients(rows, self.posterior)
+        effects = list(self.noise.effects(rows, coefficients))
+        errors, known = self.curve.errors, self._known_variance(effects)
+        scatter = self.posterior.normals("scatter")[None] if normals is None else normals
+        of_curve = np.zeros((1, len(self.posterior)))
+        of_new, noise = errors.new_errors(scatter, self.posterior.draws, known), []
+        for effect in effects:
+            own = self._own_normals(effect.name, rows, joint=normals is not None)
+            # The effect's linear part is already in `of_new`, so the rest must move with it.
+            share = np.nan_to_num(
+                effect.on_new / np.maximum(errors.size(self.posterior.draws, known), 1e-300)
             )
-            return np.broadcast_to(located, (len(self.quantities.table.rows[rows]), len(posterior)))
-
-        centre = locate(self.features)
-        centre = centre + self._input_noise(
-            centre,
-            lambda s: locate(self.curve.features(self.curve.inputs(s))),
-            rows,
-            normals is not None,
-        )
-        curve, new = self.curve.from_scale(centre), self.curve.from_scale(centre + errors)
-        draws = Draws(curve, new, curve, new)
-        divisor = self.divisor
-        return draws if divisor is None else draws.map(lambda values: values / divisor[rows, None])
-
-    def _input_noise(
-        self, centre: Array, evaluate: Callable[[Shifted], Array], rows: slice, joint: bool
-    ) -> Array | float:
-        """A parabola through the results at one sd below, at and one sd above each input."""
-        total: Array | float = 0.0
-        for name, nudges in self.nudges.items():
-            with np.errstate(all="ignore"):
-                low, high = (evaluate(nudge) - centre for nudge in nudges)
-                low, high = (
-                    np.where(np.isfinite(low), low, -high),
-                    np.where(np.isfinite(high), high, -low),
-                )
-                z = self.posterior.normals(name)
-                if joint:  # Each row's inputs err on their own.
-                    z = np.array(
-                        [
-                            self.posterior.normals(f"{name} {row}")
-                            for row in range(len(self.quantities.table))[rows]
-                        ]
-                    )
-                total = total + np.nan_to_num(
-                    (z * (high - low) + z**2 * (high + low)) / 2, posinf=0, neginf=0
-                )
-        return total
-
-    def _solved(
-        self, trials: Trials, rows: slice, coefficients: Arrays, errors: Array, joint: bool
-    ) -> Draws:
-        exact = np.zeros((1, len(self.posterior)))
-        curve, new = trials.grid(rows).roots(coefficients, exact, errors)
-
-        def log_root(source: Shifted) -> Array:
-            return np.log(trials.nudged(source).grid(rows).roots(coefficients, exact)[0].lowest)
-
-        with np.errstate(all="ignore"):
-            noise = np.exp(self._input_noise(np.log(curve.lowest), log_root, rows, joint))
-        solved = Draws(curve.lowest, new.lowest, curve.highest, new.highest, new.count)
-        return solved.map(lambda roots: roots * noise)
+            in_step = share * scatter + np.sqrt(np.maximum(1 - share**2, 0)) * own
+            of_curve = of_curve + effect.on_curve * own + effect.bend * own**2 / 2
+            of_new = of_new + effect.bend * in_step**2 / 2
+            noise.append((effect, own, in_step))
+        if self.trials:
+            low, high = self.trials.grid(rows).roots(coefficients, of_curve, of_new)
+            return Draws(
+                low.lowest, high.lowest, low.highest, high.highest, high.count, tuple(noise)
+            )
+        centre = self._located(rows, coefficients, len(self.posterior))
+        curve, new = (self.curve.from_scale(centre + error) for error in (of_curve, of_new))
+        if self.per_unit is not None:
+            curve, new = (values / self.per_unit[rows, None] for values in (curve, new))
+        return Draws(curve, new, curve, new)
 
     def reported(self, rows: slice, draws: Draws, name: str | None = None) -> Draws:
-        """Roots as the quantity that was asked for; other draws as they are."""
-        trials = self.trials
-        if trials is None:
+        """Roots as an output of the balance, by default the one asked for."""
+        if not isinstance(noise := self.noise, SolvedNoise):
             return draws
-        shift: Array | float = 0.0
-        reference = trials.balance.given[-1]
-        if (name or trials.balance.name) == "T_w" and reference in self.nudges:
-            sd = self.nudges[reference][1].get(reference) - trials.given[reference]
-            shift = sd[rows, None] * self.posterior.normals(reference)
-        return draws.map(lambda roots: trials.reported(rows, roots, name) + shift)
+        balance = noise.trials.balance
+        output = name or balance.name
+
+        def converted(roots: Array, is_new: bool) -> Array:
+            values = noise.trials.reported(rows, roots, output)
+            for effect, of_curve, of_new in draws.noise:
+                shift = noise.on_output(effect.name, rows, roots, output)
+                if is_new:
+                    shift = (
+                        shift
+                        + effect.on_reading
+                        + (effect.on_reference if output == balance.variable else 0)
+                    )
+                values = values + shift * (of_new if is_new else of_curve)
+            return values
+
+        return draws.map(partial(converted, is_new=False), partial(converted, is_new=True))
+
+    def log_density(self, rows: slice, measured: Array) -> Array:
+        """(row, draw), of the `measured` values of what `draws` gives.
+
+        The Jacobian from the form's own response is included, so forms for Nu, Y and h compare.
+        """
+        coefficients, measured = self._coefficients(rows, self.posterior), measured[:, None]
+        effects = list(self.noise.effects(rows, coefficients))
+        with np.errstate(all="ignore"):
+            if self.trials:
+                residuals, slope = self._gap(self.trials, rows, measured, coefficients)
+                steepness: Array | float = 0.0
+                if effects:
+                    central = self._central_root(rows)
+                    steepness = np.nan_to_num(
+                        self._gap(self.trials, rows, central, coefficients)[1]
+                    )
+                known = self._known_variance(effects, steepness)
+            else:
+                per_unit = 1.0 if self.per_unit is None else self.per_unit[rows, None]
+                located = self._located(rows, coefficients, len(self.posterior))
+                residuals = self.curve.to_scale(measured * per_unit) - located
+                slope = 1 / measured if self.curve.on_logs else np.asarray(per_unit)
+                known = self._known_variance(effects)
+            density = self.curve.errors.log_density(residuals, self.posterior.draws, known)
+            return density + np.log(abs(slope))
+
+    def _coefficients(self, rows: slice, posterior: Posterior) -> Arrays:
+        return posterior.coefficients({name: labels[rows] for name, labels in self.labels.items()})
+
+    def _located(self, rows: slice, coefficients: Arrays, draws: int) -> Array:
+        features = {name: values[rows, None] for name, values in self.features.items()}
+        count = len(self.quantities.table.rows[rows])
+        return np.broadcast_to(self.curve.location(features, coefficients), (count, draws))
+
+    @staticmethod
+    def _gap(trials: Trials, rows: slice, at: Array, coefficients: Arrays) -> tuple[Array, Array]:
+        """The error that would make `at` (row, 1) the root, and its derivative."""
+        gaps = trials.at(rows, at * np.exp([-STEP, 0, STEP])).gaps(coefficients)
+        return gaps[..., 1], (gaps[..., 2] - gaps[..., 0]) / (2 * STEP * at)
+
+    def _known_variance(
+        self, effects: list[Effect], steepness: Array | float = 0.0
+    ) -> Array | float:
+        """`steepness` turns noise on the reading of a root into an error in the equation."""
+        slopes = (e.on_new + steepness * (e.on_reading + e.on_reference) for e in effects)
+        return sum((slope**2 for slope in slopes), self.typical_variance)
+
+    def _own_normals(self, name: str, rows: slice, joint: bool) -> Array:
+        if not joint:
+            return self.posterior.normals(name)[None]
+        positions = range(len(self.quantities.table))[rows]
+        return np.array([self.posterior.normals(f"{name} {row}") for row in positions])
+
+    def _few_draws(self, rows: slice) -> tuple[Arrays, int]:
+        count = min(CENTRAL_DRAWS, len(self.posterior))
+        return self._coefficients(rows, self.posterior.thinned(count)), count
+
+    def _central_response(self) -> Array:
+        return self.curve.from_scale(
+            np.nanmedian(self._located(ALL, *self._few_draws(ALL)), axis=1)
+        )
+
+    def _central_root(self, rows: slice) -> Array:
+        assert self.trials
+        (found,) = self.trials.grid(rows).roots(self._few_draws(rows)[0], np.zeros((1, 1)))
+        root = quantile(found.lowest, [0.5]).T
+        return np.where(np.isfinite(root), root, np.nan)
 
     def boiling_walls(self, rows: slice, draws: Draws) -> list[tuple[int, str]]:
         """Rows of a single-phase form whose wall may pass the liquid's boiling point."""
@@ -241,21 +217,23 @@ class Forecast:
         return values
 
 
-def quantile(draws: Array, levels: list[float]) -> Array:
-    """(level, row). Order statistics, so that infinite draws count and spoil nothing else."""
-    places = np.clip(np.array(levels) * draws.shape[1] - 0.5, 0, draws.shape[1] - 1)
-    ordered = np.sort(draws, axis=1)
-    low, high = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    with np.errstate(all="ignore"):
-        between = low + (places % 1) * (high - low)
-    return np.where(np.isinf(low), low, np.where(np.isinf(high), high, between)).T
+def per_unit_of(physical: str, response: str, table: Table) -> Array | None:
+    """The response in each row if the physical quantity that it restates were 1."""
+    if physical == response:
+        return None
+    return Quantities(table.without({response}).with_values(physical, np.ones(len(table))))[
+        response
+    ]
 
 
-def curve_and_new(fit: FitRecord, rows: pd.DataFrame) -> tuple[Array, Array]:
-    """Draws (row, draw) on the error scale, at rows that already hold the form's inputs."""
-    posterior = fit.posterior
-    inputs = {name: rows[name].to_numpy(float)[:, None] for name in fit.curve.form.inputs}
-    labels = {own.column: rows[own.column].to_numpy() for own in posterior.levels.values()}
-    located = fit.curve.location(fit.curve.features(inputs), posterior.coefficients(labels))
-    located = np.broadcast_to(located, (len(rows), len(posterior)))
-    return located, located + posterior.scale(None) * posterior.shared_errors
+def at_fitted_rows(fit: FitRecord, rows: pd.DataFrame, as_measured: bool = False) -> Forecast:
+    """For rows in the layout of `fit.data`. Their inputs are exact, unless `as_measured`."""
+    stated = set(filter(is_uncertainty, fit.provenance.quantities)) if as_measured else set()
+    names = {*fit.curve.form.inputs, *(own.column for own in fit.posterior.levels.values())}
+    if stated:
+        names = {*names, *stated, *fit.provenance.quantities} & set(rows.columns)
+    units = fit.form.inputs | {fit.response: fit.curve.unit} if fit.form.is_typed else {}
+    columns = {n: Column(n, rows[n].to_numpy(), units.get(n) or None, is_si=True) for n in names}
+    return Forecast(
+        fit.curve, fit.posterior, Table("the fitted rows", columns, rows.index.to_numpy())
+    )

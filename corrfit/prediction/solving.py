@@ -14,7 +14,8 @@ from corrfit.models import expression as ex
 from corrfit.models.curve import Curve
 from corrfit.physics import provenance
 from corrfit.prediction.balances import Balance
-from corrfit.tables.derive import Quantities, Shifted, apply_leniently
+from corrfit.tables.derive import Quantities, apply_leniently
+from corrfit.tables.shifted import Shifted
 
 GRID_POINTS = 64
 # Rows times draws times grid points that are held at once; small enough to stay in cache.
@@ -54,6 +55,12 @@ class Trials:
             {name: source.get(name) for name in part} for part in (self.given, self.still)
         )
         return twin
+
+    @property
+    def is_undefined(self) -> bool:
+        """Whether some quantity has no value in any row, as when a nudge could not be carried."""
+        numbers = (v for v in (self.still | self.given).values() if v.dtype.kind == "f")
+        return any(np.isnan(values).all() for values in numbers)
 
     def values(self, rows: slice, trial: Array) -> Arrays:
         """Every quantity, for `trial` shaped (1 or row, k)."""

@@ -10,19 +10,23 @@ from matplotlib.figure import Figure
 from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
 from corrfit.models.rewriting import fold
-from corrfit.prediction.forecast import curve_and_new, quantile
+from corrfit.prediction.draws import quantile
+from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.reporting import facts, latex, style
 
 PATH_POINTS = 80
 MOST_PUBLISHED = 2
 
 
-class _Axes:
+class CollapsedAxes:
     """The plot's x and y as expressions of the inputs, the coefficients and the response."""
 
-    def __init__(self, fit: FitRecord) -> None:
+    def __init__(self, fit: FitRecord, plain: bool = False) -> None:
+        """With `plain`, the axes are one input and the response, whatever the form suggests."""
         self.fit, inputs = fit, list(fit.curve.form.inputs)
         self.spec = dict(fit.form.record.get("plot", {}))
+        if plain:
+            self.spec = {"along": self.spec.get("along")}
         if self.spec.get("along") not in inputs or fit.data[self.spec["along"]].nunique() < 2:
             self.spec = {"along": max(inputs, key=self._influence)}
         self.along = self.spec["along"]
@@ -36,6 +40,13 @@ class _Axes:
         return rows.assign(
             **{n: rows[n].median() for n in self.fit.curve.form.inputs if n != along}
         )
+
+    def path(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Points across the range of `rows`, with every other input at its median."""
+        span = rows[self.along][np.isfinite(rows[self.along])]
+        spaced = np.geomspace if span.min() > 0 else np.linspace
+        path = self.at_reference(rows, self.along).iloc[[0] * PATH_POINTS]
+        return path.assign(**{self.along: spaced(span.min(), span.max(), PATH_POINTS)})
 
     def curve(self, rows: pd.DataFrame) -> np.ndarray:
         return np.broadcast_to(self.fit.curve.form.evaluate(self._values(rows)), len(rows))
@@ -95,7 +106,7 @@ def collapsed(fit: FitRecord) -> Figure:
     if not fit.curve.form.inputs:
         panel.set_title("This form has no inputs to plot against")
         return figure
-    axes, tail = _Axes(fit), (1 - fit.level) / 2
+    axes, tail = CollapsedAxes(fit), (1 - fit.level) / 2
     columns = [own.column for own in fit.posterior.levels.values()]
     by = columns[0] if columns else "fluid" if "fluid" in fit.data else None
     xs, ys = axes.value("x", fit.data), axes.points(fit.data)
@@ -104,17 +115,10 @@ def collapsed(fit: FitRecord) -> Figure:
         if kind and not columns:
             continue
         rows = fit.data[chosen] if columns else fit.data
-        span = rows[axes.along][np.isfinite(rows[axes.along])]
-        path = axes.at_reference(rows, axes.along).iloc[[0] * PATH_POINTS]
-        path = path.assign(
-            **{
-                axes.along: (np.geomspace if span.min() > 0 else np.linspace)(
-                    span.min(), span.max(), PATH_POINTS
-                )
-            }
-        )
+        path = axes.path(rows)
         x, colour = axes.value("x", path), style.COLOURS[kind] if columns else "#333333"
-        curve, new = map(fit.curve.from_scale, curve_and_new(fit, path))
+        drawn = at_fitted_rows(fit, path).draws()
+        curve, new = drawn.curve, drawn.new
         for draws, alpha, title in ((new, 0.12, "new measurement"), (curve, 0.28, "curve")):
             low, high = (axes.value("y", path, end) for end in quantile(draws, [tail, 1 - tail]))
             panel.fill_between(

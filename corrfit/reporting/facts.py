@@ -17,11 +17,6 @@ from corrfit.prediction.stack import StackRecord
 
 ROUNDING_TOLERANCE = 5e-4
 SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
-ERROR_MODELS = {
-    "lognormal": "lognormal",
-    "student": "Student-t on logs",
-    "normal": "additive normal",
-}
 _DIFFERENCES = {"dT": "T_w - T_b"}
 
 
@@ -80,7 +75,7 @@ def overview(fit: FitRecord) -> str:
     chosen = f" where {fit.provenance.where}" if fit.provenance.where else ""
     return (
         f"{fit.rows:,} rows of {fit.provenance.source}{chosen}, {grouping}; "
-        f"{ERROR_MODELS[fit.errors]} errors."
+        f"{fit.curve.errors.description} errors."
     )
 
 

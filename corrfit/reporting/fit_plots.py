@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
-from corrfit.prediction.forecast import curve_and_new
+from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.reporting import facts, latex, style
 
 MOST_PAIRED = 7
@@ -150,8 +150,8 @@ def calibration(fit: FitRecord) -> Figure:
     """How many fitted rows each band holds. A comparison gives the held-out version."""
     figure, (panel,) = style.panels(fit, size=(4.4, 3.8))
     rows = fit.sample_of_rows(2000)
-    observed = fit.curve.to_scale(rows[fit.response].to_numpy(float))
-    style.calibration(panel, np.mean(curve_and_new(fit, rows)[1] < observed[:, None], axis=1))
+    new = at_fitted_rows(fit, rows, as_measured=True).draws().new
+    style.calibration(panel, np.mean(new < rows[[fit.response]].to_numpy(float), axis=1))
     return figure
 
 

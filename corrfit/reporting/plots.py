@@ -1,13 +1,14 @@
 """Every plot, each a function of a result that returns a Matplotlib figure."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.errors import unknown_name
-from corrfit.files import PathLike, atomically
+from corrfit.files import PathLike, writing
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.stack import StackRecord
 from corrfit.reporting.collapsed import collapsed
@@ -27,10 +28,21 @@ from corrfit.reporting.fit_plots import (
     priors,
     residuals,
 )
+from corrfit.reporting.prior_plot import prior_predictive
 
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
-    FitRecord: [parity, collapsed, residuals, groups, priors, pairs, calibration, chains],
+    FitRecord: [
+        parity,
+        collapsed,
+        residuals,
+        groups,
+        priors,
+        prior_predictive,
+        pairs,
+        calibration,
+        chains,
+    ],
     ComparisonRecord: [ranking, held_out_parity, held_out_groups, held_out_calibration],
     StackRecord: [weights],
 }
@@ -50,5 +62,5 @@ def plot(result: FitRecord | ComparisonRecord | StackRecord, kind: str | None = 
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    with atomically(path) as scratch:
-        figure.savefig(scratch, dpi=150)
+    with writing(path) as sink:
+        figure.savefig(sink, format=Path(path).suffix[1:] or "png", dpi=150)

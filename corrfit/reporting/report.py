@@ -24,6 +24,7 @@ _HEADINGS = {
     "residuals": "Residuals against each input",
     "groups": "Error by group",
     "priors": "Prior against posterior",
+    "prior_predictive": "What the priors alone allow",
     "pairs": "Coefficient pairs",
     "chains": "The sampler's chains",
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from corrfit.files import PathLike, atomically, write_text
+from corrfit.files import PathLike, write_text, writing
 from corrfit.physics.quantities import with_unit
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -65,5 +65,5 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
     put_row(book.active, 1, _header(frame), bold=True)
     for row, values in enumerate(frame.itertuples(index=False), start=2):
         put_row(book.active, row, list(values))
-    with atomically(path) as scratch:
-        book.save(scratch)
+    with writing(path) as sink:
+        book.save(sink)

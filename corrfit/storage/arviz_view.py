@@ -3,16 +3,40 @@
 import numpy as np
 import xarray as xr
 
+from corrfit.arrays import Array
 from corrfit.fitting.record import FitRecord
-from corrfit.prediction.forecast import curve_and_new
+from corrfit.prediction.forecast import at_fitted_rows
+from corrfit.tables.headers import unused_name
 
 SAMPLE = ("chain", "draw")
+BLOCK_ROWS = 500
+
+
+def _variable_names(fit: FitRecord) -> tuple[str, str]:
+    """The response's variable and the rows' dimension, which xarray needs to be distinct."""
+    response = unused_name(fit.response, SAMPLE)
+    return response, unused_name("row", [response])
+
+
+def _pointwise(fit: FitRecord) -> dict[str, Array]:
+    """(row, draw)"""
+    forecast, rng = (
+        at_fitted_rows(fit, fit.data, as_measured=True),
+        np.random.default_rng(fit.posterior.seed),
+    )
+    likelihood, predictive = np.empty((2, fit.rows, len(fit.posterior)))
+    for start in range(0, fit.rows, BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        likelihood[rows] = forecast.log_density(rows, fit.measured[rows])
+        predictive[rows] = forecast.draws(rows, rng.normal(size=predictive[rows].shape)).new
+    return {"log_likelihood": likelihood, "posterior_predictive": predictive}
 
 
 def as_tree(fit: FitRecord, pointwise: bool = False) -> xr.DataTree:
-    """The groups that ArviZ reads. `pointwise` adds those with a value for each row and draw."""
+    """A copy of the draws as ArviZ's groups. `pointwise` adds those with a value a row and draw."""
     posterior, shape = fit.posterior, fit.statistics["diverging"].shape
     sample = {dim: np.arange(size) for dim, size in zip(SAMPLE, shape, strict=True)}
+    response, row = _variable_names(fit)
     draws = xr.Dataset(
         {n: (SAMPLE, d.reshape(shape)) for n, d in posterior.draws.items() if n not in fit.fixed},
         sample,
@@ -28,22 +52,13 @@ def as_tree(fit: FitRecord, pointwise: bool = False) -> xr.DataTree:
         "sample_stats": xr.Dataset(
             {name: (SAMPLE, v) for name, v in fit.statistics.items()}, sample
         ),
-        "observed_data": xr.Dataset({fit.response: ("row", fit.measured)}),
+        "observed_data": xr.Dataset({response: (row, fit.measured)}),
     }
+    groups = {name: group.copy(deep=True) for name, group in groups.items()}
     if pointwise:
-        located, curve = curve_and_new(fit, fit.data)[0], fit.curve
-        observed = curve.to_scale(fit.measured)[:, None]
-        errors = posterior.unit_errors(
-            np.random.default_rng(posterior.seed).normal(size=located.shape)
-        )
-        by_row = {
-            "log_likelihood": posterior.log_density(observed - located, None)
-            - curve.on_logs * observed,
-            "posterior_predictive": curve.from_scale(located + posterior.scale(None) * errors),
-        }
         groups |= {
-            name: xr.Dataset({fit.response: ((*SAMPLE, "row"), v.T.reshape(*shape, -1))}, sample)
-            for name, v in by_row.items()
+            name: xr.Dataset({response: ((*SAMPLE, row), v.T.reshape(*shape, -1))}, sample)
+            for name, v in _pointwise(fit).items()
         }
         with np.errstate(all="ignore"):
             log_prior = {

@@ -12,7 +12,7 @@ import xarray as xr
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.errors import InputError, Notice
-from corrfit.files import PathLike, atomically
+from corrfit.files import PathLike, writing
 from corrfit.fitting.diagnostics.accuracy import Errors
 from corrfit.fitting.diagnostics.circularity import Sharing
 from corrfit.fitting.posterior import Levels, Posterior
@@ -26,6 +26,11 @@ FORMAT_VERSION = 1
 Saved = FitRecord | StackRecord | ComparisonRecord
 
 
+def _text(cell: Any) -> str:
+    """netCDF text is UTF-8 that ends at a NUL, so what it cannot hold is spelt out."""
+    return str(cell).replace("\0", r"\x00").encode(errors="backslashreplace").decode()
+
+
 def _table(frame: pd.DataFrame) -> xr.Dataset:
     """netCDF restricts names, so columns are numbered and their names kept as attributes."""
 
@@ -34,11 +39,11 @@ def _table(frame: pd.DataFrame) -> xr.Dataset:
         if values.dtype.kind in "fiub":
             return values
         return np.array(
-            ["" if pd.isna(cell) is True else str(cell) for cell in values], dtype=object
+            ["" if pd.isna(cell) is True else _text(cell) for cell in values], dtype=object
         )
 
     columns = {
-        f"column_{i}": ("row", storable(cells), {"name": str(name)})
+        f"column_{i}": ("row", storable(cells), {"name": _text(name)})
         for i, (name, cells) in enumerate(frame.items())
     }
     return xr.Dataset(columns | {"row_label": ("row", storable(frame.index))})
@@ -82,7 +87,8 @@ def _pack_fit(fit: FitRecord) -> xr.DataTree:
         "parameters": list(posterior.draws),
         "varying": {name: own.column for name, own in posterior.levels.items()},
         "run_share": posterior.run_share,
-        "response_variance": posterior.response_variance,
+        "response_variance": sum(posterior.response_variances.values(), 0.0),
+        "response_variances": posterior.response_variances,
         "shared": [asdict(sharing) for sharing in fit.shared],
         "design_error": asdict(fit.design_error) if fit.design_error else None,
         "provenance": asdict(fit.provenance),
@@ -114,12 +120,12 @@ def _unpack_fit(tree: Any) -> FitRecord:
         for name, column in about["varying"].items()
     }
     provenance, design = Provenance(**about["provenance"]), about["design_error"]
+    form = form_from_record(about["form"], "its form", about["set"])
+    variances = about.get("response_variances", {form.response: about["response_variance"]})
     return FitRecord(
-        form=form_from_record(about["form"], "its form", about["set"]),
+        form=form,
         priors=priors,
-        posterior=Posterior(
-            draws, levels, provenance.seed, about["run_share"], about["response_variance"]
-        ),
+        posterior=Posterior(draws, levels, provenance.seed, about["run_share"], variances),
         data=_frame(tree["table"]),
         mixing={name: (ess, r_hat) for name, (ess, r_hat) in about["mixing"].items()},
         statistics=statistics,
@@ -188,8 +194,9 @@ def _unpack(tree: Any) -> Saved:
 
 
 def save(result: Saved, path: PathLike) -> None:
-    with atomically(path) as scratch:
-        _pack(result).to_netcdf(scratch, engine="h5netcdf")
+    # HDF5 crashes the process if a write fails, so it only ever writes to memory.
+    with writing(path) as sink:
+        _pack(result).to_netcdf(sink, engine="h5netcdf")
 
 
 def read(path: PathLike) -> Saved:

@@ -1,6 +1,7 @@
 """Quantities in SI: taken from a table where it has them, derived where it does not."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +48,19 @@ class Quantities:
     @property
     def columns(self) -> set[str]:
         return {name for name, column in self.table.columns.items() if not column.foreign}
+
+    def take(self, keep: Array) -> "Quantities":
+        """Some of the rows, with what is already derived for them, and warnings of their own."""
+        part = Quantities(replace(self.table.take(keep), notes=[], notices=[]))
+        part.values = {name: values[keep] for name, values in self.values.items()}
+        part.steps = dict(self.steps)
+        return part
+
+    def with_values(self, name: str, values: Array) -> "Quantities":
+        """With one more column. What is already derived stays as it is."""
+        twin = Quantities(self.table.with_values(name, values))
+        twin.values, twin.steps = self.values | {name: values}, dict(self.steps)
+        return twin
 
     def has(self, name: str) -> bool:
         return name in self.table or provenance.derivable(name, self.columns)
@@ -178,54 +192,3 @@ class Quantities:
     def report_cautions(self) -> None:
         for notice in fluid_cautions(self.steps, self.values, self.table.rows):
             self.table.warn(notice)
-
-
-class Shifted:
-    """The same rows with some quantities changed, and all that is made from them following.
-
-    A column of the table follows in proportion to its definition, so a printed Nu keeps the
-    paper's conductivity. Whatever the table cannot supply cancels in that proportion.
-    """
-
-    def __init__(self, base: Quantities, changes: Mapping[str, Array]) -> None:
-        self.base, self.changes = base, changes
-        self._pairs: dict[str, tuple[Array, Array]] = {}
-
-    def get(self, name: str, check_domain: bool = False) -> Array:
-        return self._before_and_after(name)[1]
-
-    def _before_and_after(self, name: str) -> tuple[Array, Array]:
-        if name not in self._pairs:
-            known = self.base.has(name)
-            before = self.base.get(name, False) if known else np.ones(len(self.base.table))
-            self._pairs[name] = before, self.changes.get(name, before)
-            rule = None if name in self.changes else self._rule(name)
-            if rule and (known or not rule.uses_coolprop):
-                olds, news = zip(*map(self._before_and_after, rule.inputs), strict=True)
-                if any(old is not new for old, new in zip(olds, news, strict=True)):
-                    after = apply_leniently(rule, news)
-                    if name in self.base.table or not known:
-                        with np.errstate(all="ignore"):
-                            after = before * after / apply_leniently(rule, olds)
-                    self._pairs[name] = before, after
-        return self._pairs[name]
-
-    def _rule(self, name: str) -> Rule | None:
-        if rule := self.base.steps.get(name):
-            if rule.is_definition:
-                return rule
-            # q = h dT fills a gap, but h was made from q: only h itself can move it.
-            made_from_it = [n for n in rule.inputs if provenance.depends_on(n, [name])]
-            return rule if all(n in self.changes for n in made_from_it) else None
-        if name in self.base.table and self.base.table.columns[name].foreign:
-            return None
-        if not provenance.depends_on(name, self.changes):
-            return None
-        rules = [
-            rule
-            for rule in provenance.preferred_rules(name, self.base.columns)
-            if rule.is_definition
-            and any(provenance.depends_on(n, self.changes) for n in rule.inputs)
-        ]
-        complete = [rule for rule in rules if all(map(self.base.has, rule.inputs))]
-        return next(iter(complete + [r for r in rules if not r.uses_coolprop]), None)

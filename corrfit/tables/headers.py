@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Container
 from functools import cache
 
 from corrfit.errors import InputError
@@ -95,3 +96,9 @@ def _is_suffix_unit(name: str, unit: str) -> bool:
 def identifier(stem: str) -> str:
     """A name for the column that an equation can hold."""
     return stem if stem.startswith("u(") else re.sub(r"\W+", "_", stem).strip("_") or stem
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name

@@ -123,14 +123,8 @@ def _named_columns(titles: Sequence[str], cells: Sequence[np.ndarray]) -> dict[s
         columns[name] = replace(first, rivals=tuple(rival.header for rival in rivals))
         for own, column in claimants:
             if column is not first:
-                columns[_unused(own, columns | claims)] = column
+                columns[headers.unused_name(own, columns | claims)] = column
     return columns
-
-
-def _unused(name: str, taken: Mapping[str, Any]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _mapped(table: Table, mapping: Mapping[str, str]) -> Table:
@@ -153,7 +147,7 @@ def _mapped(table: Table, mapping: Mapping[str, str]) -> Table:
     columns = {}
     for name, column in table.columns.items():
         if name not in used:
-            columns[_unused(name, table.columns) if name in chosen else name] = column
+            columns[headers.unused_name(name, table.columns) if name in chosen else name] = column
         columns |= {new: c for new, c in chosen.items() if c.cells is column.cells}
     return replace(table, columns=columns)
 

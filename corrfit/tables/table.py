@@ -31,6 +31,8 @@ class Column:
     rivals: tuple[str, ...] = ()
     # A user's own column that only happens to share a known quantity's name, as x [m] does.
     foreign: bool = False
+    # Numbers that corrfit itself made or checked, among which infinity is a proper limit.
+    is_si: bool = False
 
 
 def _label(cell: Any) -> str:
@@ -38,7 +40,7 @@ def _label(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return " ".join(str(cell).split())
+    return " ".join(str(cell).replace("\0", " ").split())
 
 
 @dataclass(frozen=True)
@@ -186,6 +188,8 @@ class Table:
 
     def numbers(self, name: str, allow_blank: bool = False) -> np.ndarray:
         """The column in SI."""
+        if self.columns[name].is_si:
+            return self.raw_numbers(name)
         values, to_si = self.raw_numbers(name), self.conversion(name)
         cells = self.columns[name].cells
         causes = {

@@ -1,6 +1,8 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
+import arviz
 import numpy as np
 import pytest
 from helpers import warned
@@ -11,6 +13,7 @@ import corrfit
 from corrfit import InputError
 from corrfit.api import compare as comparing
 from corrfit.comparison.stacking import stacking_weights
+from corrfit.errors import Notice
 
 LM = "lockhart-martinelli"
 BOILING = ["power-law-boiling", "boiling-flux"]
@@ -156,3 +159,68 @@ def test_a_dask_cluster_gives_the_same_result():
         parallel = corrfit.compare(*arguments, group="run", folds=4, executor=client.get_executor())
     serial = corrfit.compare(*arguments, group="run", folds=4)
     np.testing.assert_allclose(parallel.ranking["elpd"], serial.ranking["elpd"], rtol=1e-9)
+
+
+def test_a_fold_learns_nothing_from_its_held_out_rows():
+    """Only run 0 tells of k, so without it tanh(k z) could be anything from -1 to 1."""
+    rng = np.random.default_rng(0)
+    run, Re = np.repeat(np.arange(4), 12), np.exp(rng.uniform(9, 12, 48))
+    z = np.where(run == 0, 1000.0, 0)
+    h = 0.05 * Re**0.8 * (1 + np.tanh(5e-4 * z)) * rng.lognormal(0, 0.02, 48)
+    form = "h = C * Re**m * (1 + tanh(k * z))"
+    held = [
+        corrfit.compare(
+            {"run": run, "Re": Re, "z": z, "h": h * np.where(run == 0, factor, 1)},
+            form,
+            group="run",
+        ).held_out[form][:12]
+        for factor in (1, 0.5)
+    ]
+    assert held[0][["median", "lower", "upper"]].equals(held[1][["median", "lower", "upper"]])
+    assert (held[0].upper / (0.05 * Re[:12] ** 0.8) > 1.9).all()
+
+
+@pytest.mark.parametrize("group", ["run", "none"])
+def test_solved_bands_cover_with_stated_input_noise(group):
+    rng = np.random.default_rng(0)
+    Re = 3e4 * rng.lognormal(0, 0.3, 800)
+    dT = 2e4 / (0.05 * Re**0.8 * rng.lognormal(0, 0.03, 800))
+    table = {
+        "run": np.arange(800) % 20,
+        "Re": Re * rng.lognormal(0, 0.2, 800),
+        "q": 2e4,
+        "T_b": 300,
+        "T_w": 300 + dT,
+    }
+    result = corrfit.compare(
+        table,
+        "h = C * Re**m",
+        group=group,
+        folds=4 if group == "run" else None,
+        solve_for="T_w",
+        uncertainty={"Re": "20%"},
+        level=0.9,
+    )
+    assert result.ranking.coverage[0] == pytest.approx(0.9, abs=0.03)
+
+
+def test_stacking_weights_are_arvizs():
+    rng = np.random.default_rng(0)
+    y, centres = rng.normal(size=60), {"a": -0.8, "b": 0.6, "c": 3.0}
+    fits = {
+        name: arviz.from_dict(
+            {
+                "posterior": {"mu": (mu := centre + 1e-3 * rng.normal(size=(2, 200)))},
+                "log_likelihood": {"y": stats.norm.logpdf(y, mu[..., None])},
+            }
+        )
+        for name, centre in centres.items()
+    }
+    ours = stacking_weights(stats.norm.logpdf(y[:, None], list(centres.values())))
+    np.testing.assert_allclose(ours, arviz.compare(fits)["weight"][list(centres)], atol=0.01)
+
+
+def test_a_leader_that_did_not_converge_is_not_vouched_for(tabulated):
+    doubt = Notice("not-converged", "colburn-bulk: 2 of 12 refits did not converge.")
+    assert "not to be trusted" in replace(tabulated, warnings=[doubt]).verdict
+    assert "not to be trusted" not in tabulated.verdict

@@ -1,6 +1,7 @@
 """Stated measurement uncertainty in a fit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from simulate import NOISE_KINDS, noisy_flux, simulate
 
@@ -66,3 +67,43 @@ def test_a_rows_stated_uncertainty_weights_it():
 def test_an_uncertainty_for_nothing_is_an_error():
     with pytest.raises(InputError, match="Unknown column 'hh'"):
         corrfit.fit(LM, simulate(LM, 0), uncertainty={"hh": "5%"})
+
+
+def six_labs(spreads, per_lab=150):
+    """Each lab has its own narrow range of Re, whose measurement has 20% noise."""
+    rng = np.random.default_rng(0)
+    lab = np.repeat(np.arange(6), per_lab)
+    Re = np.exp(9 + lab + np.take(spreads, lab) * rng.normal(size=len(lab)))
+    h = 0.05 * np.exp(0.3 * rng.normal(size=6))[lab] * Re**0.8 * rng.lognormal(0, 0.03, len(lab))
+    return pd.DataFrame({"lab": lab, "Re": Re * rng.lognormal(0, 0.2, len(lab)), "h": h})
+
+
+def test_with_levels_the_correction_is_fullers_estimator_within_them():
+    table = six_labs([0.3] * 6)
+    logs = np.log(table[["Re", "h"]])
+    within = (logs - logs.groupby(table.lab).transform("mean")).cov() * 899 / 894
+    fuller = within.Re.h / (within.Re.Re - 0.2**2)
+    m = (
+        corrfit.fit("h = C * Re**m", table, vary={"C": "lab"}, uncertainty={"Re": "20%"})
+        .summary()
+        .loc["m"]
+    )
+    assert m["median"] == pytest.approx(fuller, abs=0.02)
+    assert m["lower"] < 0.8 < m["upper"]
+
+
+def test_an_exponent_that_varies_is_corrected_by_each_levels_own_spread():
+    table = six_labs([0.3, 1.0] * 3)
+    summary = corrfit.fit(
+        "h = C * Re**m", table, vary={"C": "lab", "m": "lab"}, uncertainty={"Re": "20%"}
+    ).summary()
+    np.testing.assert_allclose(summary["median"][[f"m[{lab}]" for lab in range(6)]], 0.8, atol=0.1)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_each_cell_says_for_itself_whether_it_is_a_percentage(order):
+    table = pd.DataFrame({"y": [1000.0, 1200.0, 1100.0], "u(y)": ["50", "5%", "100"]})[order]
+    fit = corrfit.fit("y = level", table, errors="normal", fix={"scatter": 1e-3})
+    weights, level = np.array([50.0, 60.0, 100.0]) ** -2, fit.summary().loc["level"]
+    assert level["mean"] == pytest.approx(np.average([1000, 1200, 1100], weights=weights), abs=4)
+    assert level["sd"] == pytest.approx(weights.sum() ** -0.5, rel=0.06)

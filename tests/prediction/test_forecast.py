@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers import warned
+
+import corrfit
 
 
 def test_draws_are_joint_and_share_a_runs_offset(simulated):
@@ -31,3 +34,63 @@ def test_prediction_rows_may_carry_uncertainty(simulated):
     assert variance(curve, Re="10%") - variance(curve) == pytest.approx((0.8 * 0.1) ** 2, rel=0.2)
     assert variance(new, Nu="20%") - variance(new) == pytest.approx(0.2**2, rel=0.1)
     assert variance(curve, Nu="20%") == variance(curve)
+
+
+@pytest.fixture(scope="module")
+def precise():
+    Re = np.geomspace(1e4, 1e5, 40)
+    return corrfit.fit(
+        "h = C * Re**m",
+        {"Re": Re, "h": 0.5 * Re**0.8 * np.random.default_rng(0).lognormal(0, 0.002, 40)},
+    )
+
+
+def log_sd(fit, row, **options):
+    band = fit.predict(row, level=0.6827, **options).iloc[0]
+    return np.log(band.upper / band.lower) / 2
+
+
+@pytest.mark.parametrize("stated", ["1%", "3.1 K"])
+@pytest.mark.parametrize(
+    "more", [{"T_b": 300, "q": 2e4}, {"T_b": 300}, {"dT": 10}, {"dT": 10, "h": 2e3}], ids=str
+)
+def test_uncertainty_of_the_wall_reaches_h_through_the_difference(precise, stated, more):
+    row = {"Re": 3e4, "T_w": 310} | more
+    assert log_sd(precise, row, uncertainty={"T_w": stated}) == pytest.approx(3.1 / 10, rel=0.02)
+
+
+def test_a_percentage_of_a_factor_needs_no_column_for_it(precise):
+    assert log_sd(precise, {"Re": 3e4}, uncertainty={"q": "5%"}) == pytest.approx(0.05, rel=0.03)
+
+
+def test_an_uncertainty_that_cannot_be_carried_is_named(precise):
+    predicted = precise.predict({"Re": 3e4}, uncertainty={"T_w": "1%"})
+    assert "uncertainty of T_w is not in the bands" in warned(predicted, "unused")
+
+
+@pytest.mark.parametrize(
+    ("stated", "of_curve", "of_new"),
+    [
+        ({"T_w": "2 K"}, 0, 2),
+        ({"T_w": "1%"}, 0, 3.1),
+        ({"T_b": "2 K"}, 2, 2),
+        ({"q": "5%"}, 0.5, 0.5),
+        ({"Re": "5%"}, 0.4, 0.4),
+        ({"h": "5%"}, 0, 0.5),
+    ],
+    ids=str,
+)
+def test_stated_uncertainty_in_a_solved_wall_temperature(precise, stated, of_curve, of_new):
+    row = {"Re": 3e4, "T_b": 300, "q": 10 * 0.5 * 3e4**0.8}
+    band = precise.predict(row, solve_for="T_w", level=0.6827, uncertainty=stated).iloc[0]
+    assert (band.curve_upper - band.curve_lower) / 2 == pytest.approx(of_curve, abs=0.03)
+    assert (band.upper - band.lower) / 2 == pytest.approx(of_new, rel=0.04)
+
+
+def test_stating_one_uncertainty_keeps_the_others_of_the_fit(precise):
+    noisy = precise.data.assign(h=precise.data.h * np.random.default_rng(1).lognormal(0, 0.2, 40))
+    fit = corrfit.fit("h = C * Re**m", noisy, uncertainty={"h": "20%"}, fix={"scatter": 1e-3})
+    assert log_sd(fit, {"Re": 3e4}, uncertainty={"q": "1%"}) == pytest.approx(0.2, rel=0.04)
+    assert log_sd(fit, {"Re": 3e4}, uncertainty={"h": "10%"}) == pytest.approx(
+        np.hypot(0.1, 0.2 / 40**0.5), rel=0.04
+    )

@@ -1,6 +1,7 @@
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from simulate import simulate
@@ -80,3 +81,15 @@ def test_parity_has_its_lines_and_units(explicit):
         1.3,
     ]
     assert panel.get_xlabel() == "measured $h$ [W/(m² K)]"
+
+
+def test_the_prior_predictive_band_is_the_priors():
+    prior = {"A": "LogNormal(log(30), 0.5)", "n": "Normal(0.5, 1e-6)"}
+    table = simulate("lockhart-martinelli", 0).assign(h_liq=1.0)
+    (panel,) = (
+        corrfit.fit("lockhart-martinelli", table, prior=prior, fix={"scatter": 0.5})
+        .plot("prior_predictive")
+        .axes
+    )
+    x, y = panel.collections[0].get_paths()[0].vertices.T
+    assert abs(np.log(y / (30 * x**-0.5))) == pytest.approx(1.645 * np.hypot(0.5, 0.5), rel=0.08)

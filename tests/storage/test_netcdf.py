@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from simulate import simulate
 
 import corrfit
 from corrfit import InputError
@@ -72,12 +75,36 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file_alone(hydrogen, tmp_path, monkeypatch):
-    def interrupted(self, path, **_):
-        Path(path).write_bytes(b"half")
+    def interrupted(path, content):
+        with path.open("wb") as stream:
+            stream.write(content[:100])
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         hydrogen.save(tmp_path / "fit.nc")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "old"}
+
+
+def test_text_that_netcdf_cannot_hold(tmp_path):
+    table = simulate("lockhart-martinelli", 0).assign(
+        rig=["a\0b", "c"] * 100, **{"re\0mark": "x\0y"}
+    )
+    corrfit.fit("lockhart-martinelli", table, vary={"A": "rig"}).save(tmp_path / "fit.nc")
+    fit = corrfit.load(tmp_path / "fit.nc")
+    assert list(fit.data["re_mark"][:1]) == [r"x\x00y"]
+    assert not any(fit.predict(table)["flags"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size")
+def test_a_limit_on_file_size_gives_one_line(hydrogen_file, tmp_path):
+    code = (
+        "import resource, sys, corrfit, corrfit.cli\n"
+        f"corrfit.fit = lambda *_, **__: corrfit.load({str(hydrogen_file)!r})\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))\n"
+        "corrfit.cli.main(['fit', 'form', 'data', '--out', 'fit.nc'])"
+    )
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (2, "Error: Cannot write fit.nc: File too large.\n")
+    assert not list(tmp_path.iterdir())

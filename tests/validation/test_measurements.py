@@ -78,3 +78,10 @@ def test_the_double_pipe_is_eight_points_not_twenty_four():
         for s in (grouped.summary(), naive.summary())
     ]
     assert widths[0] > 1.5 * widths[1]
+
+
+def test_liu_winterton_converges_on_r134a_in_every_fold():
+    result = corrfit.compare(
+        FOLDER / "r134a-plain-tube.csv", "liu-winterton", set={"fluid": "R134a"}, group="series"
+    )
+    assert result.best.converged and "not-converged" not in [n.code for n in result.warnings]

@@ -8,7 +8,8 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice, listing
 from corrfit.models.curve import Curve
 from corrfit.physics.provenance import depends_on, route
-from corrfit.tables.derive import Quantities, Shifted
+from corrfit.tables.derive import Quantities
+from corrfit.tables.shifted import Shifted
 
 LARGE = 3.0
 STEP = 1e-3

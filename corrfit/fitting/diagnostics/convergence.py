@@ -6,8 +6,8 @@ from corrfit.errors import Notice
 from corrfit.fitting.sampler import nuts
 
 
-def not_converged(chains: nuts.Chains, effort: nuts.Effort) -> Iterator[Notice]:
-    if not chains.converged(effort):
+def not_converged(chains: nuts.Chains) -> Iterator[Notice]:
+    if not chains.converged(nuts.FULL):
         yield Notice(
             "not-converged",
             f"The sampler did not converge, even on a second, more careful run (R-hat "

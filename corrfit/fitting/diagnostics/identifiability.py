@@ -7,7 +7,7 @@ from arviz_stats.base import array_stats
 
 from corrfit.arrays import Array
 from corrfit.errors import Notice, listing
-from corrfit.fitting.inference import Inference, population
+from corrfit.fitting.inference import Inference
 from corrfit.fitting.problem import Problem
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
@@ -33,7 +33,7 @@ def unidentified(
         return
     sample = problem.sample_of_rows(2000)
     sampled = inference.chains.flat[:, : problem.size]
-    jacobians = np.array([sample.jacobian(free) for free in sampled[:: len(sampled) // 15]])
+    jacobians = sample.jacobians(sampled[:: len(sampled) // 15])
     for name, slot in problem.slots.items():
         rows = int(np.median((jacobians[:, :, slot] != 0).any(axis=2).sum(axis=1)))
         width = _width(sampled[:, slot].mean(axis=1)) / problem.priors[name].gaussian[1]
@@ -100,9 +100,11 @@ def _cause(name: str, problem: Problem, jacobian: Array, quantities: Quantities)
 
 def prior_sensitivity(problem: Problem, inference: Inference) -> Iterator[Notice]:
     """By ArviZ's power scaling of the priors, on the free scale."""
-    free, nuisances = np.hsplit(inference.chains.flat, [problem.size])
-    draws = {name: population(problem, name, free, nuisances) for name in problem.slots}
-    draws |= {n: d for n, d in zip(problem.nuisances, nuisances.T, strict=True) if n == "scatter"}
+    draws = {
+        name: np.nan_to_num(problem.priors[name].support.free(values), posinf=40, neginf=-40)
+        for name, values in problem.parameters(inference.chains.flat).items()
+        if name in problem.slots or name == "scatter"
+    }
     log_prior = sum(problem.priors[name].free_log_density(d) for name, d in draws.items())
     if np.ptp(log_prior) < 1e-6:
         return

@@ -9,6 +9,7 @@ from corrfit.arrays import Array
 from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting.inference import Inference
 from corrfit.fitting.problem import Problem
+from corrfit.models.error_model import StudentErrors
 from corrfit.tables.table import Table
 
 FEW_GROUPS = 10
@@ -89,7 +90,7 @@ def outliers(table: Table, problem: Problem, standardised: Array) -> Iterator[No
     distances = abs(standardised - np.median(standardised))
     far = distances > OUTLYING * 1.4826 * np.median(distances)
     if (
-        problem.curve.errors != "student"
+        not isinstance(problem.curve.errors, StudentErrors)
         and len(far) >= 15
         and 0 < far.sum() <= max(1, 0.02 * len(far))
     ):

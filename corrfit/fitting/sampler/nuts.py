@@ -11,8 +11,8 @@ from arviz_stats.base import array_stats
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from corrfit.arrays import Array, Arrays
-from corrfit.fitting.sampler.density import Density
-from corrfit.fitting.sampler.frames import AlongBreak, Straight
+from corrfit.fitting.sampler.framing import Framing
+from corrfit.fitting.sampler.ridge import AlongRidge
 from corrfit.progress import Progress
 
 _STATISTICS = {
@@ -48,17 +48,25 @@ THINNING = 3
 
 @dataclass(frozen=True)
 class Chains:
-    # (chain, draw, parameter), as sampled and on the free scale.
-    z: Array
+    # (chain, draw, parameter), on the free scale.
     free: Array
     statistics: Arrays
-    r_hat: float
-    ess: float
-    attempts: int
+    # Each parameter's bulk ESS and rank-normalised R-hat, named as in a fit's summary.
+    mixing: dict[str, tuple[float, float]]
+    # How many of the sampler's draws each kept one stands for.
+    thinning: int
 
     @property
     def flat(self) -> Array:
         return self.free.reshape(-1, self.free.shape[-1])
+
+    @property
+    def ess(self) -> float:
+        return min(float(np.nan_to_num(ess)) for ess, _ in self.mixing.values())
+
+    @property
+    def r_hat(self) -> float:
+        return max(float(np.nan_to_num(r_hat, nan=np.inf)) for _, r_hat in self.mixing.values())
 
     @property
     def divergences(self) -> int:
@@ -66,18 +74,15 @@ class Chains:
 
     def converged(self, effort: Effort) -> bool:
         mixed = self.r_hat <= effort.worst_r_hat and self.ess >= effort.least_ess
-        return mixed and self.divergences <= MOST_DIVERGENT * len(self.flat) * (
-            THINNING if self.attempts > 1 else 1
-        )
+        return mixed and self.divergences <= MOST_DIVERGENT * len(self.flat) * self.thinning
 
 
-def ess_and_r_hat(draws: Array) -> tuple[Array, Array]:
-    """For (chain, draw, parameter): bulk ESS and rank-normalised R-hat of each parameter."""
+def _mixing(parameters: Arrays) -> dict[str, tuple[float, float]]:
+    draws = np.stack(list(parameters.values()), axis=-1)
     with np.errstate(all="ignore"):
-        return (
-            array_stats.ess(draws, chain_axis=0, draw_axis=1),
-            array_stats.rhat(draws, chain_axis=0, draw_axis=1),
-        )
+        ess = array_stats.ess(draws, chain_axis=0, draw_axis=1)
+        r_hat = array_stats.rhat(draws, chain_axis=0, draw_axis=1)
+    return {name: (float(e), float(r)) for name, e, r in zip(parameters, ess, r_hat, strict=True)}
 
 
 def _wait(sampler: Any, done: list[float], progress: Progress) -> Any:
@@ -96,15 +101,14 @@ def _wait(sampler: Any, done: list[float], progress: Progress) -> Any:
         raise
 
 
-def _run(
-    density: Density, frame: Straight, effort: Effort, seed: int, careful: bool, progress: Progress
-) -> Chains:
+def _run(framing: Framing, effort: Effort, seed: int, careful: bool, progress: Progress) -> Chains:
+    frame, density = framing.frame(insist=careful), framing.density
     size = len(frame.centre)
 
+    @np.errstate(all="ignore")  # The sampler rejects what is not finite.
     def whitened(z: Array) -> tuple[float, Array]:
         try:
-            with np.errstate(all="ignore"):  # The sampler rejects what is not finite.
-                return frame.pull_back(density, z)
+            return frame.pull_back(density, z)
         except ZeroDivisionError:
             return np.nan, z
 
@@ -130,9 +134,12 @@ def _run(
         done[0] = sum(c.finished_draws for c in chains) / sum(c.total_draws for c in chains)
 
     care: dict[str, Any] = {"maxdepth": 7}
+    if isinstance(frame, AlongRidge):
+        care["target_accept"] = 0.9
     if careful:
         care = {"adaptation": "low_rank", "target_accept": 0.97, "maxdepth": 8}
-    if isinstance(frame, AlongBreak):  # Its averaged force leaves errors that no step size removes.
+    if isinstance(frame, AlongRidge) and frame.is_jagged:
+        # Its gradient is approximate, so smaller steps would not raise the acceptance rate.
         care = {"target_accept": 0.6, "maxdepth": 5}
     sampler = nutpie.sample(
         model,
@@ -154,26 +161,15 @@ def _run(
         flat = [(c.flatten() if name == "z" else c).to_numpy(zero_copy_only=False) for c in cells]
         return np.stack(flat).reshape(effort.chains, effort.draws, thin, -1)
 
-    z = column(draws, "z")[:, :, -1]
-    free = frame.free(z)
+    free = frame.free(column(draws, "z")[:, :, -1])
     kept = {new: column(statistics, old)[:, :, -1, 0] for old, new in _STATISTICS.items()}
     kept["diverging"] = column(statistics, "diverging").any(axis=(2, 3))
-    ess, r_hat = ess_and_r_hat(free)
-    return Chains(
-        z,
-        free,
-        kept,
-        float(np.nan_to_num(r_hat, nan=np.inf).max()),
-        float(np.nan_to_num(ess).min()),
-        1 + careful,
-    )
+    return Chains(free, kept, _mixing(framing.problem.parameters(free)), thin)
 
 
-def sample(
-    density: Density, frame: Straight, effort: Effort, seed: int, progress: Progress
-) -> Chains:
+def sample(framing: Framing, effort: Effort, seed: int, progress: Progress) -> Chains:
     """Sample; if the chains disappoint, once more with greater care."""
-    first = _run(density, frame, effort, seed, False, progress)
+    first = _run(framing, effort, seed, False, progress)
     if (
         first.r_hat <= effort.wanted_r_hat
         and first.ess >= effort.wanted_ess
@@ -184,4 +180,4 @@ def sample(
         f"The chains mixed poorly (R-hat {first.r_hat:.3f}, ESS {first.ess:.0f}, "
         f"{first.divergences} divergences). Sampling again with more care ..."
     )
-    return _run(density, frame, effort, seed + 1, True, progress)
+    return _run(framing, effort, seed + 1, True, progress)

@@ -7,7 +7,8 @@ the smallest that leave it no narrower than `predict`'s on any fitted row.
 import numpy as np
 
 from corrfit.fitting.record import FitRecord
-from corrfit.prediction.forecast import curve_and_new, quantile
+from corrfit.prediction.draws import quantile
+from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.reporting import facts
 
 STEP = 1e-6
@@ -25,7 +26,6 @@ class Portable:
         self.steps = STEP * np.maximum(
             np.abs(list(self.values.values())), np.sqrt(np.diag(self.covariance))
         )
-        self.scatter = float(np.median(posterior.scale(None)))
         self.label_columns = list(dict.fromkeys(own.column for own in posterior.levels.values()))
 
         rows, tail = fit.sample_of_rows(CHECKED_ROWS), (1 - fit.level) / 2
@@ -42,7 +42,14 @@ class Portable:
         ]
         gradient = np.reshape(slopes, (len(self.values), len(rows)))
         variance = np.maximum(np.einsum("in,ij,jn->n", gradient, self.covariance, gradient), 0)
-        curve, new = curve_and_new(fit, rows)
+        forecast = at_fitted_rows(fit, rows)
+        draws = forecast.draws()
+        curve, new = fit.curve.to_scale(draws.curve), fit.curve.to_scale(draws.new)
+        self.scatter = float(
+            np.median(fit.curve.errors.size(posterior.draws, forecast.typical_variance))
+        )
+        # At exact inputs, every row has the same errors.
+        self.errors = np.nanmedian(new[:9] - curve[:9], axis=0)
 
         def factor(draws: np.ndarray, extra: float) -> float:
             reach = abs(quantile(draws, [tail, 1 - tail]) - centre).max(axis=0)
@@ -71,10 +78,7 @@ class Portable:
         """Empty unless the form is so nonlinear that no one set of coefficients is the median."""
         if self.departure <= CLOSE_ENOUGH:
             return {}
-        posterior = self.fit.posterior
-        named = posterior.named_draws() | {
-            ERROR: posterior.scale(None)[0] * posterior.shared_errors
-        }
+        named = self.fit.posterior.named_draws() | {ERROR: self.errors}
         return {name: [float(f"{v:.9g}") for v in named[name]] for name in [*self.values, ERROR]}
 
     @property

@@ -7,7 +7,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Alignment, PatternFill
 from openpyxl.worksheet.formula import ArrayFormula
 
-from corrfit.files import PathLike, atomically
+from corrfit.files import PathLike, writing
 from corrfit.physics.quantities import with_unit
 from corrfit.prediction.bands import BAND_COLUMNS
 from corrfit.prediction.members import FittedMember
@@ -149,6 +149,6 @@ def write(portable: Portable, path: PathLike) -> bool:
         for column, (_, text) in enumerate(working.columns, start=1):
             steps.cell(row, column, "=" + text.replace("Working!", "").replace(ROW, str(row)))
     calculator.freeze_panes = "A2"
-    with atomically(path) as scratch:
-        book.save(scratch)
+    with writing(path) as sink:
+        book.save(sink)
     return exact is not None

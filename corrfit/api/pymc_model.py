@@ -1,0 +1,63 @@
+"""`corrfit.pymc_model`: a form and a table as a PyMC model to sample or extend."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack
+
+from corrfit.api.fit import prepare
+from corrfit.api.reading import Reading
+from corrfit.errors import Notice
+from corrfit.fitting.building import build_problem
+from corrfit.fitting.options import Options
+from corrfit.fitting.rows import check_enough_rows
+from corrfit.levels import DEFAULT_LEVEL
+from corrfit.models.lookup import FormSpec
+from corrfit.progress import Progress, announce, reporter
+from corrfit.tables.opening import Data
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def pymc_model(
+    form: FormSpec,
+    data: Data,
+    *,
+    fix: Mapping[str, float] | None = None,
+    prior: Mapping[str, str] | None = None,
+    start: Mapping[str, float] | None = None,
+    errors: str = "lognormal",
+    group: str | None = None,
+    vary: Mapping[str, str] | None = None,
+    level: float = DEFAULT_LEVEL,
+    seed: int = 0,
+    progress: bool | Progress = True,
+    **reading: Unpack[Reading],
+) -> "pm.Model":
+    """The PyMC model that `fit` samples, with the same priors, errors and stated uncertainty.
+
+    It takes the arguments of `fit`; `level` and `seed` have no effect on a model. The response is
+    observed under its own name, in SI, along the dimension `row`.
+
+    It treats rows as independent, and so **lacks the widening for runs** that `fit` applies. With a
+    `group`, it holds `group_index` and the dimension `group`, for a model of the runs of your own.
+
+    >>> with pymc_model("Nu = C * Re**m * Pr**0.4", "rig.csv"):
+    ...     trace = pm.sample()
+    """
+    say = reporter(progress)
+    options = Options(fix or {}, prior or {}, start or {}, vary or {}, errors)
+    loaded, options, rows = prepare(form, data, options, group, reading)
+    for line in rows.table.notes:
+        say(line)
+    check_enough_rows(loaded, rows.table, options)
+    problem = build_problem(loaded, rows, options)
+    if options.group:
+        message = (
+            f"This model treats the rows of one {options.group} as independent, so its intervals "
+            "are too narrow for a new one. corrfit.fit widens them."
+        )
+        rows.table.warn(Notice("clustered", message))
+    announce(rows.table.notices)
+    from corrfit.fitting.pymc_model import users_model
+
+    return users_model(problem, rows.table.rows)

@@ -1,0 +1,73 @@
+"""Running a form's refits on an executor, and gathering their scores."""
+
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrfit.arrays import Array
+from corrfit.comparison import held_out
+from corrfit.comparison.entries import Entry
+from corrfit.errors import Notice
+from corrfit.fitting.record import FitRecord
+
+HIGH_PARETO_K = 0.7
+MOST_REFITS = 50
+Refits = list[tuple[Array, Future[Any]]]
+
+
+class InOrder(Executor):
+    """Runs each job as it is submitted."""
+
+    def submit(self, job: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(job(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@dataclass(frozen=True)
+class Runner:
+    executor: Executor
+    level: float
+    seed: int
+
+    def refit(self, entry: Entry, held: list[Array]) -> Refits:
+        """One refit without each set of rows. Its seed does not depend on where it runs."""
+        seeds, refits = np.random.SeedSequence(self.seed).generate_state(len(held)).tolist(), []
+        for rows, seed in zip(held, seeds, strict=True):
+            training = entry.rows.take(np.setdiff1d(np.arange(len(entry.problem)), rows))
+            fold = held_out.Fold(
+                entry.form, entry.options, training, entry.target.take(rows), seed, self.level
+            )
+            refits.append((rows, self.executor.submit(held_out.run_fold, fold)))
+        return refits
+
+    def score(
+        self, entry: Entry, fit: FitRecord, refits: Refits
+    ) -> tuple[pd.DataFrame, list[Notice]]:
+        """Every row's held-out scores, and any reasons to doubt them. No refits means PSIS-LOO."""
+        values, notices, doubts = np.full((fit.rows, len(held_out.COLUMNS)), np.nan), [], []
+        if not refits:
+            target = entry.target.take(np.arange(fit.rows))
+            scores, k = held_out.importance_sampled(target, fit.curve, fit.posterior, self.level)
+            values, notices = scores.values, scores.notices
+            doubtful = [np.array([row]) for row in np.argsort(-k) if k[row] > HIGH_PARETO_K]
+            refits = self.refit(entry, doubtful[:MOST_REFITS])
+            if left := len(doubtful[MOST_REFITS:]):
+                doubts.append(f"{left} rows with a high Pareto k were not refitted.")
+        unconverged = 0
+        for rows, future in refits:
+            scores, converged = future.result()
+            values[rows] = scores.values
+            notices += scores.notices
+            unconverged += not converged
+        if unconverged:
+            doubts.append(f"{unconverged} of {len(refits)} refits did not converge.")
+        notices += [Notice("not-converged", f"{entry.form.name}: {doubt}") for doubt in doubts]
+        frame = pd.DataFrame(values, columns=list(held_out.COLUMNS))
+        return frame.assign(measured=entry.target.measured), notices

@@ -1,0 +1,216 @@
+"""Stated uncertainty in the rows to be predicted, carried to the result as the fit carries it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import InputError, Notice
+from corrfit.models.curve import Curve
+from corrfit.physics.quantities import RESTATES
+from corrfit.prediction.solving import Trials
+from corrfit.tables.derive import Quantities
+from corrfit.tables.uncertainty import STEP, Uncertainty, nudged
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one standard uncertainty of `name` does, on the error scale, as (row, 1 or draw)."""
+
+    name: str
+    on_curve: Array | float = 0.0
+    # The second derivative, for the curve and for a new measurement alike.
+    bend: Array | float = 0.0
+    # This differs from `on_curve` if the measured response is itself made from `name`.
+    on_new: Array | float = 0.0
+    # In SI: what it adds to a reading of what is solved for, and to the fluid's temperature.
+    on_reading: Array | float = 0.0
+    on_reference: Array | float = 0.0
+
+
+def _slope_and_bend(low: Array, high: Array) -> tuple[Array, Array]:
+    """Of a parabola through the changes at one sd each way. A failed side mirrors the other."""
+    with np.errstate(all="ignore"):
+        low, high = np.where(np.isfinite(low), low, -high), np.where(np.isfinite(high), high, -low)
+        slope, bend = (np.where(np.isfinite(v), v, 0) for v in ((high - low) / 2, high + low))
+    return slope, bend
+
+
+class StatedNoise:
+    def __init__(self, curve: Curve, quantities: Quantities) -> None:
+        self.curve, self.quantities = curve, quantities
+        # The uncertainties that reach the result.
+        self.carried: set[str] = set()
+
+    def effects(self, rows: slice, coefficients: Arrays) -> Iterator[Effect]:
+        raise NotImplementedError
+
+    def restates_response(self, name: str) -> bool:
+        response = self.curve.form.response
+        return RESTATES.get(name, name) == RESTATES.get(response, response)
+
+    def typical_variance(self, fitted: dict[str, float]) -> float:
+        """A new measurement is as uncertain as the `fitted` ones, unless its row says otherwise."""
+        if any(map(self.restates_response, self.carried)):
+            return 0.0
+        return sum(variance for name, variance in fitted.items() if name not in self.carried)
+
+    def _leave_out(self, name: str) -> None:
+        message = (
+            f"The uncertainty of {name} is not in the bands, since this table does not show how "
+            f"{name} affects the result. Add the columns that do, or state the uncertainty of "
+            f"{self.curve.form.response} or of an input."
+        )
+        self.quantities.table.warn(Notice("unused", message))
+
+
+class DirectNoise(StatedNoise):
+    """For a form that is evaluated. `central` gives the predicted response in each row."""
+
+    def __init__(
+        self,
+        curve: Curve,
+        quantities: Quantities,
+        stated: dict[str, Uncertainty],
+        central: Callable[[], Array],
+    ) -> None:
+        super().__init__(curve, quantities)
+        self.features = curve.features(curve.inputs(quantities))
+        self.nudged_features: dict[str, list[Arrays]] = {}
+        self.on_response: Arrays = {}
+        answered = self._with_response(central) if stated else quantities
+        for name, uncertainty in stated.items():
+            slope = self._response_slope(answered, name, uncertainty)
+            features = [
+                curve.features(curve.inputs(nudged(answered, name, uncertainty, sds)))
+                for sds in (-1, 1)
+            ]
+            lost = [np.isnan(low) & np.isnan(features[1][n]) for n, low in features[0].items()]
+            if any(where.all() for where in [*lost, np.isnan(slope)]):
+                self._leave_out(name)
+                continue
+            if (bad := np.flatnonzero(~np.isfinite(slope))).size:
+                cause = (
+                    f"the uncertainty of {name} is far larger than the row allows; check its unit"
+                )
+                raise quantities.table.bad_rows(None, dict.fromkeys(bad.tolist(), cause))
+            self.carried.add(name)
+            self.on_response[name] = slope
+            if any(not np.array_equal(features[1][n], f) for n, f in self.features.items()):
+                self.nudged_features[name] = features
+
+    def _with_response(self, central: Callable[[], Array]) -> Quantities:
+        """An uncertainty is relative to the row's own response, or else to the predicted one."""
+        response = self.curve.form.response
+        try:
+            if np.isfinite(self.curve.to_scale(self.quantities.get(response, False))).all():
+                return self.quantities
+        except InputError:
+            pass
+        return self.quantities.with_values(response, central())
+
+    def _response_slope(self, answered: Quantities, name: str, uncertainty: Uncertainty) -> Array:
+        low, high = (
+            self.curve.to_scale(
+                nudged(answered, name, uncertainty, sds).get(self.curve.form.response)
+            )
+            for sds in (-STEP, STEP)
+        )
+        return (high - low) / (2 * STEP)
+
+    def effects(self, rows: slice, coefficients: Arrays) -> Iterator[Effect]:
+        def located(features: Arrays) -> Array:
+            return self.curve.location(
+                {n: f[rows, None] for n, f in features.items()}, coefficients
+            )
+
+        for name, on_response in self.on_response.items():
+            if name not in self.nudged_features:
+                yield Effect(name, on_new=-on_response[rows, None])
+                continue
+            centre = located(self.features)
+            slope, bend = _slope_and_bend(
+                *(located(f) - centre for f in self.nudged_features[name])
+            )
+            yield Effect(name, slope, bend, slope - on_response[rows, None])
+
+
+class SolvedNoise(StatedNoise):
+    """For a form that is solved. `central` gives the root of some rows, where effects are taken."""
+
+    def __init__(
+        self,
+        trials: Trials,
+        known: Quantities,
+        stated: dict[str, Uncertainty],
+        central: Callable[[slice], Array],
+    ) -> None:
+        super().__init__(trials.curve, known)
+        self.trials, self.central, self.stated = trials, central, stated
+        self.nudged: dict[str, list[Trials]] = {}
+        self.on_reference: Arrays = {}
+        balance = trials.balance
+        has_reference = balance.reference is not None and known.has(balance.reference)
+        self.reference = (
+            known[balance.reference] if balance.reference and has_reference and stated else None
+        )
+        for name, uncertainty in stated.items():
+            if name in balance.readings:
+                is_carried = name != "T_w" or has_reference or not uncertainty.share.any()
+            elif balance.hides(name):
+                is_carried = self.restates_response(name) and (
+                    name in trials.moving or not uncertainty.amount.any()
+                )
+            else:
+                low, high = (nudged(known, name, uncertainty, sds) for sds in (-1, 1))
+                pair = [trials.nudged(low), trials.nudged(high)]
+                if is_carried := not all(twin.is_undefined for twin in pair):
+                    self.nudged[name] = pair
+                if is_carried and balance.reference and self.reference is not None:
+                    changes = (side.get(balance.reference) - self.reference for side in (low, high))
+                    self.on_reference[name] = _slope_and_bend(*changes)[0]
+            if is_carried:
+                self.carried.add(name)
+            else:
+                self._leave_out(name)
+
+    def effects(self, rows: slice, coefficients: Arrays) -> Iterator[Effect]:
+        if not self.carried:
+            return
+        root = self.central(rows)
+        values = self.trials.values(rows, root)
+        for name in sorted(self.carried):
+            if name in self.nudged:
+                centre = self.trials.at(rows, root).gaps(coefficients)[..., 0]
+                slope, bend = _slope_and_bend(
+                    *(
+                        centre - twin.at(rows, root).gaps(coefficients)[..., 0]
+                        for twin in self.nudged[name]
+                    )
+                )
+                reference = self.on_reference[name][rows, None] if self.on_reference else 0.0
+                yield Effect(name, slope, bend, slope, on_reference=reference)
+            elif name in self.trials.balance.readings:
+                reading = root[:, 0]
+                if name == "T_w" and self.reference is not None:
+                    reading = reading + self.reference[rows]
+                yield Effect(
+                    name, on_reading=np.nan_to_num(self.stated[name].sd(reading, rows))[:, None]
+                )
+            else:
+                size = values.get(name, np.ones_like(root))[:, 0]
+                slope = (self.stated[name].sd(size, rows) / size)[:, None]
+                if not self.curve.on_logs:
+                    slope = slope * values[self.curve.form.response]
+                yield Effect(name, on_new=np.nan_to_num(slope))
+
+    def on_output(self, name: str, rows: slice, roots: Array, output: str) -> Array | float:
+        """How far `name` moves an output of the balance, such as T_w, at fixed roots."""
+        if name not in self.nudged:
+            return 0.0
+        centre = self.trials.reported(rows, roots, output)
+        with np.errstate(all="ignore"):
+            return _slope_and_bend(
+                *(t.reported(rows, roots, output) - centre for t in self.nudged[name])
+            )[0]

@@ -1,0 +1,79 @@
+"""Measurement uncertainty, as `u(name)` columns state it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrfit.arrays import Array
+from corrfit.errors import InputError, UnreadableCells, unknown_name
+from corrfit.physics import units
+from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.tables import headers
+from corrfit.tables.derive import Quantities
+from corrfit.tables.numbers import is_percentage
+from corrfit.tables.shifted import Shifted
+from corrfit.tables.table import Table
+
+# Derivatives are taken over this fraction of a standard uncertainty.
+STEP = 0.1
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Each row states either a `share` of its value or an `amount` in SI; the other is zero."""
+
+    share: Array
+    amount: Array
+
+    def sd(self, values: Array, rows: slice = slice(None)) -> Array:
+        return self.amount[rows] + np.where(self.share[rows] > 0, self.share[rows] * abs(values), 0)
+
+
+def is_uncertainty(title: str) -> bool:
+    return title.startswith("u(") and title.endswith(")")
+
+
+def stated_uncertainties(table: Table) -> dict[str, Uncertainty]:
+    """By the quantity that each column speaks of."""
+    stated = {}
+    for title in filter(is_uncertainty, table.columns):
+        written = title[2:-1]
+        name = table.find(written) or headers.recognise(written, None) or written
+        if name not in table and name not in QUANTITIES:
+            raise InputError(
+                f"{table.source}, {title}: {unknown_name('column', name, table.columns)}"
+            )
+        stated[name] = _read(table, title, name)
+    return stated
+
+
+def _read(table: Table, title: str, name: str) -> Uncertainty:
+    """A number with no unit of its own has that of the column it speaks of."""
+    column, numbers = table.columns[title], table.raw_numbers(title)
+    unusable = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0))).tolist()
+    if unusable:
+        raise table.bad_rows(
+            title, dict.fromkeys(unusable, "must be a number, 0 or more"), UnreadableCells
+        )
+    if column.unit in ("%", "percent"):
+        return Uncertainty(numbers / 100, np.zeros(len(table)))
+    relative = np.array([is_percentage(cell) for cell in column.cells], dtype=bool)
+    unit, scale = column.unit or (table.columns[name].unit if name in table else None), 1.0
+    if unit and not relative.all():
+        target = table.conversion(name).unit if name in table else unit_of(name)
+        try:
+            scale = units.conversion(unit, target or None, difference=True).scale
+        except InputError as error:
+            raise InputError(f"{table.source}, column '{column.header}': {error}.") from None
+    return Uncertainty(np.where(relative, numbers, 0), np.where(relative, 0, numbers * scale))
+
+
+def nudged(quantities: Quantities, name: str, uncertainty: Uncertainty, sds: float) -> Shifted:
+    """The rows with `name` moved by `sds` standard uncertainties."""
+    if not quantities.has(name):  # A percentage of it may still be carried through a product.
+        moved = np.where(uncertainty.amount > 0, np.nan, 1 + sds * uncertainty.share)
+        return Shifted(quantities, {name: moved})
+    values = quantities.get(name, False)
+    moved = values + sds * uncertainty.sd(values)
+    is_fraction = name in QUANTITIES and QUANTITIES[name].domain == "0..1" and (values <= 1).all()
+    return Shifted(quantities, {name: np.clip(moved, 0, 1) if is_fraction else moved})
