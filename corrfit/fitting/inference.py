@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrfit.arrays import Array
-from corrfit.fitting import widening
 from corrfit.fitting.least_squares import Mode, find_mode
 from corrfit.fitting.posterior import Levels, Posterior
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.sampler import nuts
 from corrfit.fitting.sampler.density import is_compiled, log_density
 from corrfit.fitting.sampler.framing import Framing
+from corrfit.fitting.widening import rescaling
 from corrfit.progress import Progress, silent
 
 
@@ -22,14 +22,14 @@ class Inference:
     free: Array
     chains: nuts.Chains
     mode: Mode
-    widening: widening.Widening
+    widening: rescaling.Widening
 
 
 def infer(
     problem: Problem, seed: int, effort: nuts.Effort = nuts.FULL, progress: Progress = silent
 ) -> Inference:
     mode = find_mode(problem, problem.start)
-    plan = widening.plan(problem, mode)
+    plan = rescaling.plan(problem, mode)
     if not is_compiled(problem):
         progress("Compiling the model (some seconds, the first time for each form) ...")
     density = log_density(problem, plan.weight)
@@ -40,7 +40,7 @@ def infer(
     sampled, nuisances = np.hsplit(chains.flat, [problem.size])
     scales = {name: np.full(len(sampled), value) for name, value in problem.fixed.items()}
     scales |= {n: v for n, v in problem.parameters(chains.flat).items() if n in problem.nuisances}
-    free, scales["scatter"] = widening.widen(problem, mode, plan, sampled, scales, seed)
+    free, scales["scatter"] = rescaling.widen(problem, mode, plan, sampled, scales, seed)
     widened, levels = problem.parameters(np.hstack([free, nuisances])), {}
     for name, varying in problem.varying.items():
         support = problem.priors[name].support

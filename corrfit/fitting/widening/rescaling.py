@@ -21,8 +21,8 @@ from scipy.interpolate import PchipInterpolator
 from corrfit.arrays import Array, Arrays
 from corrfit.fitting.least_squares import Mode, inverse_root
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.sandwich import Sandwich, cluster_sandwich, matrix_function
-from corrfit.fitting.surface import Surface
+from corrfit.fitting.widening.sandwich import Sandwich, cluster_sandwich, matrix_function
+from corrfit.fitting.widening.surface import Surface
 
 FEWEST_SPARE_ROWS = 3.0
 # In standard deviations of the sampled scatter: dense at the centre, and reaching far out.
