@@ -1,6 +1,7 @@
 """The errors and warnings that every layer raises."""
 
 import difflib
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -68,3 +69,8 @@ def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
     guess = f" Did you mean '{by_case[close[0]]}'?" if close else ""
     choice = f"Choose from: {listing(names, 60)}." if names else "There is none to choose from."
     return InputError(f"Unknown {kind} '{name}'.{guess} {choice}")
+
+
+def flag(name: str, value: str) -> str:
+    """A flag with its value, quoted so that it can be pasted into a shell."""
+    return f"--{name} {shlex.quote(value)}"

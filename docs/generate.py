@@ -61,7 +61,7 @@ def quantities_page():
             f"`{name}`",
             q.unit,
             q.meaning,
-            ", ".join(q.spellings),
+            ", ".join([*q.spellings, *q.long_names]),
             "; or ".join(", ".join(rule.inputs) for rule in RULES.get(name, [])),
         ]
         for name, q in QUANTITIES.items()

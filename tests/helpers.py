@@ -1,9 +1,18 @@
+import re
+import shlex
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
+from corrfit.api.reading import read_rows
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import open_table
+
+# Small synthetic files, each with one kind of fault.
+CASES = Path(__file__).parent / "fixtures" / "synthetic"
 
 
 def warned(result, code):
@@ -24,3 +33,21 @@ def short_chains():
     return mock.patch.object(
         inference, "infer", partial(inference.infer, effort=replace(FOLD, draws=300))
     )
+
+
+def power_law(data, response="h", of="q", **options):
+    """The rows, C and m of `response = C * of**m` as corrfit reads `data`, by least squares."""
+    quantities = Quantities(read_rows(data, **options))
+    m, log_C = np.polyfit(np.log(quantities[of]), np.log(quantities[response]), 1)
+    return len(quantities.table), np.exp(log_C), m
+
+
+def suggested(message, name):
+    """The value of the flag `name` in a message, as a shell would pass it on."""
+    return shlex.split(re.search(rf"--{name} ((?:'[^']*'|\"[^\"]*\"|[^\s'\"])+)", str(message))[1])[
+        0
+    ]
+
+
+def as_option(value):
+    return dict([value.split("=", 1)])

@@ -11,10 +11,10 @@ from corrfit.errors import InputError, Notice, Warned
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction import bands
-from corrfit.prediction.balances import Balance, rating_balance, wall_balance
+from corrfit.prediction.balances import rating_balance, wall_balance
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.forecast import Forecast, per_unit_of
-from corrfit.prediction.members import Member
+from corrfit.prediction.members import FittedMember, Member
 from corrfit.progress import announce
 from corrfit.tables.opening import Data
 from corrfit.tables.plausibility import suspect_units
@@ -43,28 +43,31 @@ class Predictor(Warned):
         self, data: Data, solve_for: str | None, reading: Reading, seed: int | None = None
     ) -> Batch:
         check_seed(seed or 0)
-        table = read_rows(data, **reading)
+        first = self.members()[0][0]
+        table = read_rows(data, first.fit if isinstance(first, FittedMember) else None, **reading)
         total = len(self.members()[0][0].posterior)
         total = min(total, SOLVED_DRAWS) if solve_for else total
         shares = [(member, round(weight * total)) for member, weight in self.members()]
         shares = [(member, count) for member, count in shares if count]
 
-        def balance(member: Member, rows: Table) -> Balance | None:
-            if solve_for == RATING:
-                return rating_balance(member.curve.form)
-            return wall_balance(solve_for, member.curve.form, rows) if solve_for else None
+        def forecast_of(member: Member, count: int, given: Table) -> Forecast:
+            form = member.curve.form
+            rows = member.completed(given)
+            posterior = member.posterior.thinned(count, seed)
+            if not solve_for:
+                return Forecast(
+                    member.curve,
+                    posterior,
+                    rows,
+                    per_unit=per_unit_of(self.response, form.response, rows),
+                )
+            balance = (
+                rating_balance(form) if solve_for == RATING else wall_balance(solve_for, form, rows)
+            )
+            return Forecast(member.curve, posterior, rows, balance)
 
         def build(rows: Table) -> list[Forecast]:
-            return [
-                Forecast(
-                    m.curve,
-                    m.posterior.thinned(count, seed),
-                    rows,
-                    balance(m, rows),
-                    None if solve_for else per_unit_of(self.response, m.curve.form.response, rows),
-                )
-                for m, count in shares
-            ]
+            return [forecast_of(member, count, rows) for member, count in shares]
 
         forecasts, kept = on_usable_rows(table, build, reading.get("skip_bad_rows", False))
         members = [member for member, _ in shares]
@@ -103,9 +106,9 @@ class Predictor(Warned):
         `median, lower, upper` describe a new measurement in a new run, and `curve_lower,
         curve_upper` the correlation itself. `flags` gives the reasons to distrust a row.
 
-        `solve_for` (`T_w`, `dT_sat`, `dT` or `q`) solves the form with q = h dT and predicts that
-        quantity, never reading the table's own. `limit` (SI, or text with a unit) adds `p_exceed`.
-        `not_exceeded` (a level, such as 0.99) adds the value not exceeded at that level.
+        `solve_for` (`T_w`, `dT_sat`, `dT_cond`, `dT` or `q`) solves the form with q = h dT and
+        predicts that quantity, never reading the table's own. `limit` (SI, or text with a unit)
+        adds `p_exceed`. `not_exceeded` (such as 0.99) adds the value not exceeded at that level.
         """
         level = self.level if level is None else level
         check_level(level)
@@ -125,7 +128,7 @@ class Predictor(Warned):
             and (balance := batch.forecasts[0].balance)
         ):
             coldest = batch.forecasts[0].quantities[balance.given[-1]].min()
-            if threshold < coldest:
+            if threshold < coldest and balance.wall_sign > 0:
                 batch.table.warn(
                     Notice(
                         "units",

@@ -1,13 +1,17 @@
 """The arguments that the public functions share: DATA, how to read it, and the seed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypedDict, Unpack
 
 import numpy as np
 
 from corrfit.datasets import bundled
 from corrfit.errors import InputError, unknown_name
+from corrfit.fitting.record import FitRecord
 from corrfit.models.selection import select
+from corrfit.physics.rules import PHYSICS
+from corrfit.prediction.remembered import remembered_mapping
 from corrfit.tables.opening import Data, open_table
 from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
@@ -20,25 +24,40 @@ class Reading(TypedDict, total=False):
     set: Mapping[str, float | str] | None
     map: Mapping[str, str] | None
     uncertainty: Mapping[str, float | str] | None
+    columns: str | Sequence[str] | None
+    physics: str | None
     sheet: str | None
     decimal: str | None
     encoding: str | None
     skip_bad_rows: bool
+    skip_hidden_rows: bool
 
 
-def read_rows(data: Data, **reading: Unpack[Reading]) -> Table:
+def read_rows(data: Data, fit: FitRecord | None = None, /, **reading: Unpack[Reading]) -> Table:
+    """Rows that `fit` is to predict are read with its `--map` flags as well."""
     for key in reading:
         if key not in Reading.__annotations__:
             raise TypeError(str(unknown_name("argument", key, Reading.__annotations__)))
     stated = {f"u({name})": value for name, value in (reading.get("uncertainty") or {}).items()}
+    given, physics = dict(reading.get("map") or {}), reading.get("physics")
+    if physics is not None and physics not in PHYSICS:
+        raise InputError(f"--physics: {unknown_name('kind', physics, PHYSICS)}")
+
+    def mapping(table: Table) -> dict[str, str]:
+        anew = [*given, *(reading.get("set") or {})]
+        return (remembered_mapping(fit, table, anew) if fit else {}) | given
+
     table = open_table(
         bundled.resolve(data),
         set={**(reading.get("set") or {}), **stated},
-        map=reading.get("map"),
+        map=mapping,
+        columns=reading.get("columns"),
+        skip_hidden_rows=reading.get("skip_hidden_rows", False),
         sheet=reading.get("sheet"),
         decimal=reading.get("decimal"),
         encoding=reading.get("encoding"),
     )
+    table = replace(table, physics=physics)
     if condition := reading.get("where"):
         table, _ = on_usable_rows(
             table, lambda rows: select(rows, condition), reading.get("skip_bad_rows", False)

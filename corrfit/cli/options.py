@@ -16,7 +16,7 @@ FormArgument = Annotated[
     str, Argument(metavar="FORM", help="A catalogue name, a TOML file or an equation.")
 ]
 DataArgument = Annotated[
-    str, Argument(metavar="DATA", help="A bundled table's name, or a CSV, text or xlsx file.")
+    str, Argument(metavar="DATA", help="A bundled table's name, a CSV or text file, or a workbook.")
 ]
 FitArgument = Annotated[
     str, Argument(metavar="FIT", help="A fit file, or a published set such as colburn-bulk@taylor.")
@@ -37,7 +37,8 @@ SavedLevel = Annotated[
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 SolveFor = Annotated[
-    str | None, Option(metavar="NAME", help="Solve with q = h dT for T_w, dT_sat, dT or q.")
+    str | None,
+    Option(metavar="NAME", help="Solve with q = h dT for T_w, dT_sat, dT_cond, dT or q."),
 ]
 CsvOut = Annotated[
     Path | None,
@@ -62,11 +63,18 @@ READING = {
     "set": _repeated("NAME=VALUE", "One value for every row: fluid=R134a, 'D=8.62 mm'."),
     "map": _repeated("NAME=HEADER", "Read a quantity from a column: 'h=h_exp [kW/m2/K]'."),
     "uncertainty": _repeated("NAME=SD", "A column's standard uncertainty: h=5%, 'T_w=0.5 K'."),
-    "sheet": _single("NAME", "The worksheet of an xlsx file."),
+    "columns": _single("NAMES", "Name a file's columns, if it has no header: 'q [kW/m2],h'."),
+    "physics": _single(
+        "KIND", "single-phase, boiling or condensing, where an equation leaves it open."
+    ),
+    "sheet": _single("NAME", "The worksheet of a workbook."),
     "decimal": _single("MARK", "The decimal mark, . or , where the file leaves it in doubt."),
     "encoding": _single("NAME", "The code page of a text file, such as cp1252 or shift_jis."),
     "skip_bad_rows": Annotated[
         bool, Option("--skip-bad-rows", help="Leave out, and list, the rows that cannot be used.")
+    ],
+    "skip_hidden_rows": Annotated[
+        bool, Option("--skip-hidden-rows", help="Leave out a workbook's hidden rows.")
     ],
 }
 COEFFICIENTS = {
@@ -106,7 +114,7 @@ def with_flags(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callabl
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
-                default=False if name == "skip_bad_rows" else None,
+                default=False if name.startswith("skip_") else None,
                 annotation=kind,
             )
             for name, kind in flags.items()

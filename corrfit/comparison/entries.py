@@ -154,9 +154,13 @@ def enter(
             failed[name] = str(error)
     if not entries:
         raise nothing_left(failed)
-    if len({entry.target.quantity for entry in entries.values()}) > 1:
+    first, *others = (entry.target for entry in entries.values())
+    if any(
+        t.quantity != first.quantity or not np.allclose(t.measured, first.measured) for t in others
+    ):
+        cure = "Solve for dT_sat or dT" if solve_for else "Give h as a column"
         raise InputError(
-            "Some of these forms measure the wall from T_sat and others from T_b. Solve for "
-            "dT_sat or dT."
+            f"Some of these forms measure the wall from T_sat and others from T_b. {cure}, or "
+            "compare them separately."
         )
     return table, entries

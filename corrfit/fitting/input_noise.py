@@ -14,6 +14,7 @@ from corrfit.errors import Notice
 from corrfit.fitting import least_squares
 from corrfit.fitting.problem import Problem
 from corrfit.models.curve import Curve
+from corrfit.models.expression import LOG_OF_ZERO
 from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
 from corrfit.tables.uncertainty import STEP, nudged, stated_uncertainties
@@ -51,7 +52,8 @@ def noise_sources(curve: Curve, quantities: Quantities) -> list[Noise]:
             stacked(nudged(quantities, name, uncertainty, k * STEP)) for k in (-1, 0, 1)
         )
         slope, bend = (high - low) / (2 * STEP), (high + low - 2 * middle) / STEP**2
-        bad = np.flatnonzero(~np.isfinite(slope).all(axis=1))
+        at_zero = (middle == LOG_OF_ZERO) & slope.any(axis=0)
+        bad = np.flatnonzero((at_zero | ~np.isfinite(slope)).any(axis=1))
         if bad.size:
             cause = (
                 f"the uncertainty of {name} is far larger than the row allows, or cannot be "

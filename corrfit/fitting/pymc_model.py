@@ -104,7 +104,8 @@ def users_model(problem: Problem, row_labels: Array) -> pm.Model:
     row = unused_name("row", taken | {response})
     # ArviZ cannot hold a name with a slash.
     titles = {
-        f"row {n}": ast.unparse(f).replace("/", "÷") for n, f in curve.lowered.features.items()
+        f"row {n}": ast.unparse(f).replace("/", "÷").replace(ex.FLOORED_LOG, "log")
+        for n, f in curve.lowered.features.items()
     }
 
     def hold(name: str, values: Array) -> Any:

@@ -1,6 +1,6 @@
 """A fitted form."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,9 @@ class Provenance:
     quantities: dict[str, str]
     versions: dict[str, str]
     seed: int
+    # The table's headers, and the `--map` flags that it was read with.
+    titles: list[str] = field(default_factory=list)
+    mapping: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(repr=False, eq=False)
@@ -63,6 +66,10 @@ class FitRecord(Warned):
     warnings: list[Notice]
     notes: list[str]
     level: float
+
+    def __post_init__(self) -> None:
+        # Given back as DATA, these rows must not be converted or mapped a second time.
+        self.data.attrs["in_si"] = True
 
     @cached_property
     def curve(self) -> Curve:
@@ -191,7 +198,7 @@ class CheckRecord(Warned):
 
 def field_values(record: Any, **changes: Any) -> dict[str, Any]:
     """A dataclass's fields by name. Unlike `asdict`, it leaves nested records as they are."""
-    return {field.name: getattr(record, field.name) for field in fields(record)} | changes
+    return {entry.name: getattr(record, entry.name) for entry in fields(record)} | changes
 
 
 def _without_far_tails(draws: Array) -> Array:

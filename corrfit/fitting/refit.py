@@ -19,7 +19,8 @@ from corrfit.fitting.record import FitRecord, Provenance
 from corrfit.fitting.rows import Rows
 from corrfit.models.form import Form
 from corrfit.progress import Progress, silent
-from corrfit.tables.uncertainty import is_uncertainty, stated_uncertainties
+from corrfit.tables.headers import is_uncertainty
+from corrfit.tables.uncertainty import stated_uncertainties
 
 if TYPE_CHECKING:
     from corrfit.fitting.inference import Inference
@@ -110,7 +111,16 @@ def _provenance(rows: Rows, settings: Settings) -> Provenance:
     sources |= {f"u({name})": "as stated, in SI" for name in stated_uncertainties(rows.table)}
     citation = bundled.describe(source).citation if source in bundled.names() else ""
     versions = {name: version(name) for name in _RECORDED} | {"python": platform.python_version()}
-    return Provenance(source, citation, settings.where, sources, versions, settings.seed)
+    return Provenance(
+        source,
+        citation,
+        settings.where,
+        sources,
+        versions,
+        settings.seed,
+        list(rows.table.titles),
+        rows.table.mapping,
+    )
 
 
 def _fitted_rows(rows: Rows, options: Options) -> pd.DataFrame:

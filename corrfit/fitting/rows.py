@@ -3,14 +3,15 @@
 from dataclasses import dataclass, replace
 
 from corrfit.arrays import Array
-from corrfit.errors import InputError
+from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting import input_noise
 from corrfit.fitting.diagnostics.scale import suspect_scale
 from corrfit.fitting.options import Options, given_priors
 from corrfit.fitting.problem import Varying
+from corrfit.models.binding import bound
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
-from corrfit.models.typed import with_foreign_columns
+from corrfit.physics.fluid_names import unlike
 from corrfit.tables.derive import Quantities
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
@@ -49,7 +50,7 @@ def labelled(table: Table, options: Options) -> Table:
 def check_rows(form: Form, table: Table, options: Options) -> Rows:
     """Raise `BadRows` for rows that the form cannot take. `options` must be checked."""
     curve = Curve.of(form, options.fix, options.errors, given_priors(form, options))
-    quantities = Quantities(with_foreign_columns(table, form))
+    quantities = Quantities(bound(table, form))
     curve.checked_features(quantities)
     response = curve.checked_response(quantities)
     input_noise.noise_sources(curve, quantities)
@@ -69,6 +70,12 @@ def review(form: Form, rows: Rows) -> None:
         form, rows.quantities, rows.response
     ):
         rows.table.warn(notice)
+    made_for = form.sets[form.chosen].fluids if form.chosen and "fluid" in rows.table else ()
+    if made_for and (others := unlike(rows.table.labels("fluid"), made_for)):
+        message = (
+            f"{form.name} was made for {listing(made_for)}, not for {listing(sorted(others))}."
+        )
+        rows.table.warn(Notice("extrapolated", message))
 
 
 def check_enough_rows(form: Form, table: Table, options: Options) -> None:

@@ -85,7 +85,7 @@ class Curve:
         needing_positive += [
             ex.children(n)[0]
             for n in ex.walk(feature)
-            if ex.called(n) in ("log", "ln", "log10", "sqrt")
+            if ex.called(n) in ("log", "ln", "log10", "sqrt", ex.FLOORED_LOG)
         ]
         for part in sorted(needing_positive, key=lambda node: len(ast.unparse(node))):
             if (

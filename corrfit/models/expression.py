@@ -19,6 +19,8 @@ MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 FIXED_POINT = "fixed_point"
 FIXED_POINT_STEPS = 12
+# A logarithm that is finite at zero, so that exp(n log(0)) is zero and has a slope in n.
+FLOORED_LOG, LOG_OF_ZERO = "floored_log", -1e6
 CONSTANTS = {"pi": np.pi}
 # The fewest and most arguments of each function.
 FUNCTIONS = {
@@ -223,6 +225,8 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any], xp: Any) -> Any:
     match called(node):
         case "min" | "max" as name:
             return reduce(getattr(xp, f"{name}imum"), parts)
+        case "floored_log":
+            return xp.where(parts[0] == 0, LOG_OF_ZERO, xp.log(parts[0]))
         case "abs":  # Written so, it also carries the complex steps that give derivatives.
             return xp.where(parts[0] < 0, -parts[0], parts[0])
     function = str(called(node))

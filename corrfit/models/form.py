@@ -31,6 +31,8 @@ class PublishedSet:
     values: dict[str, float]
     range: dict[str, tuple[float, float]] = field(default_factory=dict)
     check: dict[str, Any] = field(default_factory=dict)
+    # The fluids that it was made for; empty if it is meant for any.
+    fluids: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ class Form:
     @property
     def is_typed(self) -> bool:
         return bool(self.record.get("typed"))
+
+    @property
+    def physics(self) -> str | None:
+        """`single-phase`, `boiling` or `condensing`, if that is settled."""
+        return self.record.get("physics")
 
     def expand(self, node: ast.expr) -> ast.expr:
         """`node` with every term written out."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from corrfit.errors import InputError
 from corrfit.models import catalogue
+from corrfit.models.binding import with_physics
 from corrfit.models.form import Form
 from corrfit.models.records import form_from_record
 from corrfit.models.typed import typed_form
@@ -23,8 +24,11 @@ def is_equation(spec: str) -> bool:
 
 def load_form(spec: FormSpec, table: Table | None = None, declared: Collection[str] = ()) -> Form:
     """`table` is what a typed equation's names are looked up in."""
-    if isinstance(spec, Form):
-        return spec
+    form = spec if isinstance(spec, Form) else _read(spec, table, declared)
+    return form if table is None else with_physics(form, table)
+
+
+def _read(spec: str | os.PathLike[str], table: Table | None, declared: Collection[str]) -> Form:
     text = os.fspath(spec).strip()
     if is_equation(text):
         if table is None:

@@ -12,14 +12,17 @@ from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
+from corrfit.physics.rules import PHYSICS
 
-_TEXTS = dict.fromkeys(["name", "title", "equation", "source", "conventions", "unit"], str)
+_TEXTS = dict.fromkeys(
+    ["name", "title", "equation", "source", "conventions", "unit", "physics"], str
+)
 _TABLES = dict.fromkeys(
     ["terms", "implicit", "inputs", "coefficients", "sets", "plot", "check"], dict
 )
 _RECORD: dict[str, Any] = _TEXTS | _TABLES | {"typed": bool, "format": int}
 _COEFFICIENT = {"prior": str, "meaning": str, "default": float}
-_SET = {"source": str, "values": dict, "range": dict, "check": dict}
+_SET = {"source": str, "values": dict, "range": dict, "check": dict, "fluids": list}
 _PLOT = dict.fromkeys(["along", "x", "y", "scale"], str)
 _KIND_NAMES = {
     str: "text in quotes",
@@ -82,6 +85,8 @@ def _check_si(name: str, unit: Any, place: str) -> str:
     try:
         to_si = units.conversion(_expect(unit, str, place), known.unit if known else None)
     except InputError as error:
+        if not known and isinstance(unit, str) and units.is_si(unit):  # Such as the tesla.
+            return unit
         raise InputError(f"{place}: {error}.") from None
     if to_si.changes_values:
         raise InputError(
@@ -114,7 +119,8 @@ def _published_set(entry: Any, coefficients: dict[str, Coefficient], place: str)
         if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"{place} range {name} must be [lowest, highest].")
         limits[name] = (ends[0], ends[1])
-    return PublishedSet(entry.get("source", ""), values, limits, entry.get("check", {}))
+    fluids = tuple(_expect(name, str, f"{place} fluids") for name in entry.get("fluids", []))
+    return PublishedSet(entry.get("source", ""), values, limits, entry.get("check", {}), fluids)
 
 
 def _check_names(form: Form, place: str) -> None:
@@ -150,6 +156,8 @@ def form_from_record(record: dict[str, Any], place: str, chosen: str | None = No
     record = _checked(record, _RECORD, place)
     if record.get("format", FORM_FORMAT) > FORM_FORMAT:
         raise InputError(f"{place} was written by a later corrfit. Upgrade to read it.")
+    if record.get("physics", "boiling") not in PHYSICS:
+        raise InputError(f"{place}: {unknown_name('physics', record['physics'], PHYSICS)}")
     if "equation" not in record:
         raise InputError(f'{place} needs a line such as equation = "Nu = C * Re**m".')
     left, right = split_equation(record["equation"], f"{place}, equation")

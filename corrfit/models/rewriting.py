@@ -69,32 +69,37 @@ def lower(
                 return is_positive(node.left) and is_positive(node.right)
         return ex.called(node) in ("exp", "sqrt") or (value_of(node) or 0) > 0
 
-    def log_of(node: ast.expr) -> ast.expr:
+    def log_of(node: ast.expr, may_vanish: bool = False, is_divisor: bool = False) -> ast.expr:
         if fitted.isdisjoint(ex.names(node)):
-            return ex.call("log", node)
+            return ex.call(ex.FLOORED_LOG if may_vanish else "log", node)
         match node:
             case ast.BinOp(left, ast.Mult() | ast.Div() as op, right) if is_positive(
                 left
             ) or is_positive(right):
                 return ast.BinOp(
-                    log_of(left),
+                    log_of(left, may_vanish, is_divisor),
                     ast.Add() if isinstance(op, ast.Mult) else ast.Sub(),
-                    log_of(right),
+                    log_of(right, may_vanish, is_divisor)
+                    if isinstance(op, ast.Mult)
+                    else log_of(right, False, not is_divisor),
                 )
             case ast.BinOp(left, ast.Pow(), right) if is_positive(node):
-                return ast.BinOp(plain(right), ast.Mult(), log_of(left))
+                return ast.BinOp(plain(right), ast.Mult(), log_of(left, may_vanish, is_divisor))
             case ast.Call(func=ast.Name(id="exp")):
                 return plain(node.args[0])
-        return ex.call("log", plain(node))
+        return ex.call("log", plain(node, is_divisor))
 
-    def plain(node: ast.expr) -> ast.expr:
+    def plain(node: ast.expr, is_divisor: bool = False) -> ast.expr:
+        """Outside a divisor, the base of a power may be zero, as V is in A + B * V**n."""
         if (
             isinstance(node, ast.BinOp)
             and isinstance(node.op, ast.Pow)
             and not fitted.isdisjoint(ex.names(node.right))
         ):
-            return ex.call("exp", log_of(node))
-        return ex.with_children(node, [plain(child) for child in ex.children(node)])
+            return ex.call("exp", log_of(node, not is_divisor, is_divisor))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
+            return ast.BinOp(plain(node.left, is_divisor), node.op, plain(node.right, True))
+        return ex.with_children(node, [plain(child, is_divisor) for child in ex.children(node)])
 
     features: dict[str, ast.expr] = {}
     seen: dict[str, str] = {}

@@ -3,6 +3,7 @@
 import ast
 import operator
 import re
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -12,6 +13,7 @@ from corrfit.errors import InputError, listing
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.tables.derive import Quantities
+from corrfit.tables.driving import settled_physics
 from corrfit.tables.table import Table
 
 PLACE = "--where"
@@ -29,7 +31,10 @@ def select(table: Table, condition: str) -> Table:
         (r"\|+", " or "),
     ):
         text = re.sub(written + _OUTSIDE_QUOTES, meant, text)
-    keep = np.broadcast_to(_Condition(table).holds(ex.syntax_tree(text, PLACE)), len(table))
+    tree = ex.syntax_tree(text, PLACE)
+    derived = {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id in QUANTITIES}
+    physics = table.physics or settled_physics(table, sorted(derived))
+    keep = np.broadcast_to(_Condition(replace(table, physics=physics)).holds(tree), len(table))
     if not keep.any():
         raise InputError(
             f"--where '{condition}' leaves no row of {table.source}. Its numbers are in SI."

@@ -4,7 +4,6 @@ import ast
 import difflib
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 from corrfit.errors import InputError, MissingColumn, listing
 from corrfit.models import expression as ex
@@ -12,30 +11,15 @@ from corrfit.models.form import Form
 from corrfit.models.records import form_from_record, split_equation
 from corrfit.models.rewriting import factors, names_in_exponents, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.physics.rules import GRAVITY
 from corrfit.physics.units import NO_UNIT
 from corrfit.tables import headers
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 
 PLACE = "The equation"
-# Letters that people use for anything, so that x [m] in a typed equation is not a quality.
-_GENERIC = set("xXYHRfQVUMz")
-_PHYSICAL = re.compile(r"[gL]|(mu|rho|nu|cp|T|Pr|Re|D)_[A-Za-z]\w*")
+_PHYSICAL = re.compile(r"L|(mu|rho|nu|cp|T|Pr|Re|D)_[A-Za-z]\w*")
 _INVERSES = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
-
-
-def with_foreign_columns(table: Table, form: Form) -> Table:
-    """Mark the columns that a typed equation uses in a sense of the user's own."""
-    if not form.is_typed:
-        return table
-    foreign = {
-        name: replace(column, foreign=True)
-        for name, column in table.columns.items()
-        if name in _GENERIC & {form.response, *form.inputs}
-        and column.unit
-        and not headers.fits(name, column.unit)
-    }
-    return replace(table, columns=table.columns | foreign)
 
 
 def _solved_for(name: str, left: ast.expr, right: ast.expr) -> ast.expr:
@@ -102,6 +86,10 @@ class _Reader:
             for node in ex.walk(side)
         )
 
+    def g_is_gravity(self) -> bool:
+        """Not as an exponent or a column, nor in `g**m`, which is a slip for the mass flux."""
+        return not ("g" in self.exponents or "g" in self.bases or self.table.find("g"))
+
     def check_data(self, name: str, quantity: str) -> None:
         unit = self.table.columns[quantity].unit if quantity in self.table else None
         is_exponent = any(ast.unparse(p.right).lstrip("-") == name for p in powers(self.right))
@@ -132,20 +120,20 @@ class _Reader:
             ):
                 raise InputError(
                     f"{PLACE} has '{name}', which is not a column of {self.table.source} but is "
-                    f"close to '{column}'. Correct it, or, if it is a coefficient, say so with "
-                    f"--start {name}=1."
+                    f"close to '{column}'. Correct it, or add --start {name}=1 if it is a "
+                    "coefficient."
                 )
         if _PHYSICAL.fullmatch(name) and name not in self.exponents:
             raise MissingColumn(
                 f"{PLACE} has '{name}', which looks like data but is not a column of "
-                f"{self.table.source}. Give it with --set '{name}=VALUE' or --map, or, if it is a "
-                f"coefficient, say so with --start {name}=1."
+                f"{self.table.source}. Give it with --set {name}=VALUE or --map, or add "
+                f"--start {name}=1 if it is a coefficient."
             )
         if is_base:
             raise MissingColumn(
                 f"{PLACE} raises '{name}' to a power, but {self.table.source} has no such "
-                f"column (it has {listing(self.table.columns, 40)}). If it is a coefficient, say "
-                f"so with --start {name}=1."
+                f"column (it has {listing(self.table.columns, 40)}). Add --start {name}=1 if "
+                "it is a coefficient."
             )
 
 
@@ -159,14 +147,19 @@ def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
     for name in dict.fromkeys(ex.names(left) + ex.names(right)):
         if name in declared and name not in table:
             continue
-        if quantity := reader.quantity(name):
+        if name == "g" and reader.g_is_gravity():
+            table.note(f"g is taken as {GRAVITY} m/s2.")
+            left, right = (
+                ex.substitute(side, {"g": ast.Constant(GRAVITY)}) for side in (left, right)
+            )
+        elif quantity := reader.quantity(name):
             reader.check_data(name, quantity)
             meaning[name] = quantity
         elif name in ex.names(left):
             raise reader.quantities.missing(name)
         else:
             reader.check_coefficient(name)
-    first = ex.names(left)[0]
+    first = next(iter(ex.names(left)), "g")
     if first not in meaning:
         raise reader.quantities.missing(first)
     renamed = {name: ast.Name(quantity) for name, quantity in meaning.items()}
@@ -183,7 +176,6 @@ def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
         "coefficients": {name: {} for name in coefficients},
         "inputs": dict.fromkeys(inputs, ""),
     }
-    table = with_foreign_columns(table, form_from_record(record, PLACE))
 
     def unit(name: str) -> str:
         return table.conversion(name).unit if name in table else unit_of(name)

@@ -7,6 +7,8 @@ import numpy as np
 from corrfit.errors import Notice, listing
 from corrfit.physics import fluids
 from corrfit.physics.provenance import Route
+from corrfit.physics.quantities import QUANTITIES
+from corrfit.physics.units import ATMOSPHERE
 
 NEAR_CRITICAL = 0.95
 NOTABLE_GLIDE = 0.05
@@ -17,7 +19,16 @@ def fluid_cautions(
     steps: Route, values: Mapping[str, np.ndarray], rows: np.ndarray
 ) -> Iterator[Notice]:
     """Cautions for the properties that `steps` took from CoolProp. `rows` are row numbers."""
-    looked_up = {name: rule for name, rule in steps.items() if "fluid" in rule.inputs}
+    if beyond := dict(beyond_range(steps, values)):
+        first = next(iter(beyond.values()))
+        yield Notice(
+            "fluid-range",
+            f"In rows {listing(rows[sorted(beyond)])}, properties are extrapolated: {first}.",
+        )
+    yield from _stream_cautions(steps, values, rows)
+    looked_up = {
+        n: rule for n, rule in steps.items() if rule.uses_coolprop and "fluid" in rule.inputs
+    }
     if not looked_up or "P" not in values:
         return
     saturation = any(name.endswith(_SATURATED) or name == "P" for name in looked_up)
@@ -25,6 +36,13 @@ def fluid_cautions(
     for fluid in dict.fromkeys(values["fluid"]):
         mine = values["fluid"] == fluid
         P = values["P"][mine]
+        transport = [name for name in looked_up if name.startswith(("mu_", "k_"))]
+        if transport and fluids.state_of(fluid).fluid.is_mixture:
+            yield Notice(
+                "mixture",
+                f"CoolProp estimates {listing(transport)} of {fluid} from those of its components, "
+                "which can be far out for a liquid. Give better values as columns.",
+            )
         if saturation:
             yield from _saturation_cautions(fluid, P, rows[mine])
         for name in sorted(temperatures):
@@ -39,7 +57,7 @@ def _saturation_temperature(fluid: str, quality: int, P: np.ndarray) -> np.ndarr
 
 
 def _saturation_cautions(fluid: str, P: np.ndarray, rows: np.ndarray) -> Iterator[Notice]:
-    close = NEAR_CRITICAL * fluids.state_of(fluid).p_critical() < P
+    close = NEAR_CRITICAL * fluids.state_of(fluid).critical_point[1] < P
     if close.any():
         yield Notice(
             "near-critical",
@@ -62,15 +80,15 @@ def _saturation_cautions(fluid: str, P: np.ndarray, rows: np.ndarray) -> Iterato
 def _phase_cautions(
     fluid: str, name: str, T: np.ndarray, P: np.ndarray, rows: np.ndarray
 ) -> Iterator[Notice]:
-    state = fluids.state_of(fluid)
-    close = (abs(P / state.p_critical() - 1) < 0.05) & (abs(T / state.T_critical() - 1) < 0.01)
+    T_crit, P_crit = fluids.state_of(fluid).critical_point
+    close = (abs(P / P_crit - 1) < 0.05) & (abs(T / T_crit - 1) < 0.01)
     if close.any():
         yield Notice(
             "near-critical",
             f"{name} and P are close to the critical point of {fluid} in rows "
             f"{listing(rows[close])}, where properties change fast and are least certain.",
         )
-    could_condense = (state.T_critical() > T) & (state.p_critical() > P)
+    could_condense = (T_crit > T) & (P_crit > P)
     if not could_condense.any():
         return
     vapour = T[could_condense] > _saturation_temperature(fluid, 0, P[could_condense])
@@ -81,3 +99,44 @@ def _phase_cautions(
             f"{listing(rows[could_condense][vapour])}, so they get vapour properties. If the "
             "fluid is liquid there, give its true pressure or its properties as columns.",
         )
+
+
+def beyond_range(steps: Route, values: Mapping[str, np.ndarray]) -> Iterator[tuple[int, str]]:
+    """Each row in which a property was looked up past the end of the fluid's model, and how."""
+    states = {
+        (rule.inputs[0], name)
+        for rule in steps.values()
+        if rule.uses_coolprop and rule.inputs[0].startswith("fluid")
+        for name in rule.inputs[1:]
+        if name in values and QUANTITIES[name].unit in ("K", "Pa")
+    }
+    for column, name in sorted(states):
+        unit = QUANTITIES[name].unit
+        for fluid in dict.fromkeys(values[column]):
+            end = fluids.state_of(fluid).highest[unit == "Pa"]
+            for at in np.flatnonzero((values[column] == fluid) & (values[name] > end)).tolist():
+                yield (
+                    at,
+                    f"{name} = {values[name][at]:.4g} {unit} is past {end:.4g} {unit}, "
+                    f"where CoolProp's model of {fluid} ends",
+                )
+
+
+def _stream_cautions(
+    steps: Route, values: Mapping[str, np.ndarray], rows: np.ndarray
+) -> Iterator[Notice]:
+    """A stream with no pressure is taken as a liquid, which a volatile fluid may not be."""
+    for side in ("hot", "cold"):
+        if not any(steps[n].assumes for n in (f"rho_{side}", f"cp_{side}") if n in steps):
+            continue
+        warmest = np.maximum(values[f"T_{side}_in"], values[f"T_{side}_out"])
+        for fluid in dict.fromkeys(values[f"fluid_{side}"]):
+            boiling_point = _saturation_temperature(fluid, 0, np.array([ATMOSPHERE]))[0]
+            doubtful = (values[f"fluid_{side}"] == fluid) & (warmest > boiling_point)
+            if doubtful.any():
+                yield Notice(
+                    "vapour",
+                    f"The {side} stream was taken as liquid {fluid}, but in rows "
+                    f"{listing(rows[doubtful])} it would be a gas at 1 atm. Give its "
+                    f"pressure, P_{side}.",
+                )

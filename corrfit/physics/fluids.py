@@ -1,15 +1,15 @@
 """Fluid properties from CoolProp, with every failure tied to its row and cause."""
 
-import re
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from corrfit.arrays import Array
-from corrfit.errors import InputError, unknown_name
+from corrfit.errors import InputError
+from corrfit.physics.fluid_names import coolprop, identify
 
 _READERS = {
     "rho": "rhomass",
@@ -21,7 +21,8 @@ _READERS = {
     "T": "T",
     "P": "p",
 }
-_NICKNAMES = {"steam": "Water", "parah2": "ParaHydrogen", "ph2": "ParaHydrogen"}
+# A pressure at which every incompressible liquid is liquid; its properties do not depend on it.
+ABOVE_BOILING = 1e7
 _thread = threading.local()
 
 
@@ -32,51 +33,80 @@ class PropertyGaps(Exception):
         self.values, self.causes = values, causes
 
 
-def coolprop() -> Any:
-    """Imported on first use, since loading its fluid library takes seconds."""
-    from CoolProp import CoolProp
-
-    return CoolProp
-
-
-def _spelling(name: str) -> str:
-    return re.sub(r"[\s_()-]", "", name).casefold()
-
-
-@cache
-def _names() -> dict[str, str]:
-    library = coolprop()
-    fluids = library.get_global_param_string("FluidsList").split(",")
-    names = {_spelling(alias): fluid for fluid in fluids for alias in library.get_aliases(fluid)}
-    return names | {_spelling(fluid): fluid for fluid in fluids} | _NICKNAMES
-
-
-def canonical_name(name: str) -> str:
-    """CoolProp's name for a fluid, whatever its case, spaces and hyphens."""
-    names, key = _names(), _spelling(name)
-    if key + "e" in names and key + "z" in names:
-        raise InputError(
-            f"The fluid '{name}' has two isomers: write {names[key + 'e']} or {names[key + 'z']}."
-        )
-    if key not in names:
-        hint = str(unknown_name("fluid", name, set(names.values()))).split(" Choose")[0]
-        raise InputError(
-            f"{hint} For a fluid that CoolProp lacks, give its properties as columns "
-            "(rho_l, mu_l, k_l, cp_l, rho_b ...; `corrfit check` lists those a form needs)."
-        )
-    return names[key]
+def _new_state(name: str) -> Any:
+    fluid, library = identify(name), coolprop()
+    try:
+        state = library.AbstractState(fluid.backend, fluid.components)
+        if fluid.is_incompressible and fluid.fractions:
+            low, high = map(state.keyed_output, (library.ifraction_min, library.ifraction_max))
+            if not low <= fluid.fractions[0] <= high:
+                raise ValueError(f"its share must be {low:.0%} to {high:.0%}")
+            by_volume = state.using_volu_fractions()
+            (state.set_volu_fractions if by_volume else state.set_mass_fractions)(fluid.fractions)
+        elif fluid.fractions:
+            state.set_mole_fractions(fluid.fractions)
+    except (ValueError, RuntimeError) as error:
+        if (
+            "REFPROP" in fluid.backend
+            and library.get_global_param_string("REFPROP_version") == "n/a"
+        ):
+            raise InputError(
+                f"The fluid '{name}' needs NIST's REFPROP, which CoolProp cannot find on this "
+                "machine. Install it, or leave out REFPROP:: to use CoolProp's own model."
+            ) from None
+        raise InputError(f"CoolProp cannot model the fluid '{name}': {str(error)[:200]}.") from None
+    return state
 
 
-def same_fluid(name: str) -> str:
-    """A key under which two spellings of one fluid are equal, known to CoolProp or not."""
-    return _names().get(_spelling(name), _spelling(name))
+class State:
+    """CoolProp's state of one fluid, with the limits that not every back end can give."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.fluid, self.library = name, identify(name), _new_state(name)
+
+    def __getattr__(self, method: str) -> Any:
+        value = getattr(self.library, method)
+        setattr(self, method, value)
+        return value
+
+    def require_vapour(self) -> None:
+        if self.fluid.is_incompressible:
+            raise ValueError(f"CoolProp has {self.name} only as a liquid, so nothing is saturated")
+
+    def _limit(self, method: str, *arguments: Any) -> float:
+        try:
+            return float(getattr(self.library, method)(*arguments))
+        except (ValueError, RuntimeError):
+            return np.nan
+
+    @cached_property
+    def critical_point(self) -> tuple[float, float]:
+        """T and P, or NaN if there is none. A mixture's takes seconds to find."""
+        if not self.fluid.is_mixture:
+            return self._limit("T_critical"), self._limit("p_critical")
+        try:
+            points = [p for p in self.library.all_critical_points() if p.stable and p.p > 0]
+        except (ValueError, RuntimeError):
+            points = []
+        return max(((p.T, p.p) for p in points), default=(np.nan, np.nan))
+
+    @cached_property
+    def lowest(self) -> tuple[float, float]:
+        """The T and P at which the model starts."""
+        is_pure = self.fluid.backend == "HEOS" and not self.fluid.is_mixture
+        return self._limit("Tmin"), self._limit("p_triple") if is_pure else 0.0
+
+    @cached_property
+    def highest(self) -> tuple[float, float]:
+        """The T and P at which the model ends, though CoolProp answers beyond them."""
+        return self._limit("Tmax"), self._limit("pmax")
 
 
-def state_of(name: str) -> Any:
+def state_of(name: str) -> State:
     """A CoolProp state is mutable, so each thread keeps its own."""
     states = _thread.__dict__.setdefault("states", {})
     if name not in states:
-        states[name] = coolprop().AbstractState("HEOS", canonical_name(name))
+        states[name] = State(name)
     return states[name]
 
 
@@ -107,40 +137,39 @@ def _attempt(compute: Callable[..., float], point: tuple[Any, ...]) -> tuple[flo
         return np.nan, str(error)
 
 
-def _read(state: Any, short: str) -> float:
+def _read(state: State, short: str) -> float:
     what = _READERS[short].replace("_", " ").removesuffix("mass")
     try:
         value = getattr(state, _READERS[short])()
     except ValueError:
-        raise ValueError(
-            f"CoolProp has no {what} for {state.name()}; give it as a column"
-        ) from None
+        raise ValueError(f"CoolProp has no {what} for {state.name}; give it as a column") from None
     if not np.isfinite(value) or (value <= 0 and short != "i"):
         raise ValueError(
-            f"CoolProp's {what} of {state.name()} at {state.T():.5g} K is {value:.3g}, "
+            f"CoolProp's {what} of {state.name} at {state.T():.5g} K is {value:.3g}, "
             "which is unphysical; give it as a column"
         )
     return float(value)
 
 
-def _check_not_frozen(state: Any, T: float) -> None:
-    if state.Tmin() > T:
+def _check_not_frozen(state: State, T: float) -> None:
+    if state.lowest[0] > T:
         raise ValueError(
-            f"{T:.5g} K is outside the range of {state.name()}, which starts at "
-            f"{state.Tmin():.5g} K"
+            f"{T:.5g} K is outside the range of {state.name}, which starts at "
+            f"{state.lowest[0]:.5g} K"
         )
 
 
-def _saturate_at_pressure(state: Any, P: float, quality: int) -> None:
-    if state.p_critical() <= P:
+def _saturate_at_pressure(state: State, P: float, quality: int) -> None:
+    state.require_vapour()
+    if state.critical_point[1] <= P:
         raise ValueError(
-            f"{P:.5g} Pa is above the critical pressure of {state.name()} "
-            f"({state.p_critical():.5g} Pa), so nothing is saturated"
+            f"{P:.5g} Pa is above the critical pressure of {state.name} "
+            f"({state.critical_point[1]:.5g} Pa), so nothing is saturated"
         )
-    lowest = state.trivial_keyed_output(coolprop().iP_triple)
+    lowest = state.lowest[1]
     if lowest * 0.999 > P:
         raise ValueError(
-            f"{P:.5g} Pa is outside the range of {state.name()}, whose triple point is at "
+            f"{P:.5g} Pa is outside the range of {state.name}, whose triple point is at "
             f"{lowest:.5g} Pa"
         )
     state.update(coolprop().PQ_INPUTS, P, quality)
@@ -149,7 +178,7 @@ def _saturate_at_pressure(state: Any, P: float, quality: int) -> None:
 def saturated(short: str, quality: int, fluid: Array, P: Array) -> Array:
     """A property of the saturated liquid (quality 0, the bubble point) or vapour (1)."""
 
-    def compute(state: Any, pressure: float) -> float:
+    def compute(state: State, pressure: float) -> float:
         _saturate_at_pressure(state, pressure, quality)
         return _read(state, short)
 
@@ -157,7 +186,7 @@ def saturated(short: str, quality: int, fluid: Array, P: Array) -> Array:
 
 
 def latent_heat(fluid: Array, P: Array) -> Array:
-    def compute(state: Any, pressure: float) -> float:
+    def compute(state: State, pressure: float) -> float:
         _saturate_at_pressure(state, pressure, 1)
         vapour = state.hmass()
         _saturate_at_pressure(state, pressure, 0)
@@ -169,12 +198,16 @@ def latent_heat(fluid: Array, P: Array) -> Array:
 def liquid_at(short: str, fluid: Array, T: Array) -> Array:
     """A property of the saturated liquid at T, which can never be a vapour's by accident."""
 
-    def compute(state: Any, temperature: float) -> float:
+    def compute(state: State, temperature: float) -> float:
         _check_not_frozen(state, temperature)
-        if temperature >= state.T_critical():
+        if state.fluid.is_incompressible and short != "P":
+            _update(state, temperature, ABOVE_BOILING)
+            return _read(state, short)
+        state.require_vapour()
+        if temperature >= state.critical_point[0]:
             raise ValueError(
-                f"{temperature:.5g} K is above the critical temperature of {state.name()} "
-                f"({state.T_critical():.5g} K), so there is no liquid"
+                f"{temperature:.5g} K is above the critical temperature of {state.name} "
+                f"({state.critical_point[0]:.5g} K), so there is no liquid; a gas needs a pressure"
             )
         state.update(coolprop().QT_INPUTS, 0, temperature)
         return _read(state, short)
@@ -182,19 +215,19 @@ def liquid_at(short: str, fluid: Array, T: Array) -> Array:
     return _each(compute, fluid, T)
 
 
-def _update(state: Any, T: float, P: float) -> None:
+def _update(state: State, T: float, P: float) -> None:
     _check_not_frozen(state, T)
     try:
         state.update(coolprop().PT_INPUTS, P, T)
     except ValueError as error:
         raise ValueError(
-            f"{T:.5g} K and {P:.5g} Pa are outside the range of {state.name()}, "
+            f"{T:.5g} K and {P:.5g} Pa are outside the range of {state.name}, "
             f"or on its saturation line (CoolProp: {str(error)[:80]})"
         ) from None
 
 
 def single_phase(short: str, fluid: Array, T: Array, P: Array) -> Array:
-    def compute(state: Any, temperature: float, pressure: float) -> float:
+    def compute(state: State, temperature: float, pressure: float) -> float:
         _update(state, temperature, pressure)
         return _read(state, short)
 
@@ -202,7 +235,12 @@ def single_phase(short: str, fluid: Array, T: Array, P: Array) -> Array:
 
 
 def critical_pressure(fluid: Array) -> Array:
-    return _each(lambda state: state.p_critical(), fluid)
+    def compute(state: State) -> float:
+        if np.isnan(pressure := state.critical_point[1]):
+            raise ValueError(f"CoolProp has no critical pressure for {state.name}; give P_crit")
+        return pressure
+
+    return _each(compute, fluid)
 
 
 def molar_mass(fluid: Array) -> Array:
@@ -213,7 +251,7 @@ def molar_mass(fluid: Array) -> Array:
 def _peak_of_cp(name: str, P: float) -> float:
     """The first maximum of c_p above the critical temperature, by narrowing scans."""
     state = state_of(name)
-    if state.p_critical() >= P:
+    if not state.critical_point[1] < P:
         raise ValueError(
             f"{P:.5g} Pa is not above the critical pressure of {name}, "
             "so there is no pseudo-critical temperature"
@@ -223,7 +261,7 @@ def _peak_of_cp(name: str, P: float) -> float:
         _update(state, T, P)
         return float(state.cpmass())
 
-    low, high = state.T_critical() * 1.00001, state.T_critical() * 2.5
+    low, high = state.critical_point[0] * 1.00001, state.critical_point[0] * 2.5
     for count in (40, 12, 12, 12, 12, 12):
         scan = np.linspace(low, high, count)
         falling = np.flatnonzero(np.diff([cp(T) for T in scan]) < 0)
@@ -235,13 +273,13 @@ def _peak_of_cp(name: str, P: float) -> float:
 
 
 def pseudo_critical_temperature(fluid: Array, P: Array) -> Array:
-    return _each(lambda state, pressure: _peak_of_cp(state.name(), pressure), fluid, P)
+    return _each(lambda state, pressure: _peak_of_cp(state.name, pressure), fluid, P)
 
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-def _mean_over_temperature(state: Any, short: str, T_b: float, T_w: float, P: float) -> float:
+def _mean_over_temperature(state: State, short: str, T_b: float, T_w: float, P: float) -> float:
     low, high = sorted((T_b, T_w))
     if high - low < 1e-6:
         _update(state, low, P)
@@ -252,7 +290,7 @@ def _mean_over_temperature(state: Any, short: str, T_b: float, T_w: float, P: fl
         _update(state, high, P)
         return float(state.hmass() - start) / (high - low)
     try:
-        pivot = min(max(_peak_of_cp(state.name(), P), low), high)
+        pivot = min(max(_peak_of_cp(state.name, P), low), high)
     except ValueError:
         pivot = low
     # Cubing the nodes crowds them at the pseudo-critical point, where properties change fast.
@@ -268,3 +306,22 @@ def _mean_over_temperature(state: Any, short: str, T_b: float, T_w: float, P: fl
 def integral_mean(short: str, fluid: Array, T_b: Array, T_w: Array, P: Array) -> Array:
     """Niino et al.'s eq. 16: the mean of a property between the bulk and wall temperatures."""
     return _each(lambda state, *at: _mean_over_temperature(state, short, *at), fluid, T_b, T_w, P)
+
+
+def of_stream(short: str, fluid: Array, inlet: Array, outlet: Array, P: Array) -> Array:
+    """The density at the mean temperature, or the mean c_p, of a stream that keeps its phase."""
+
+    def compute(state: State, T_in: float, T_out: float, pressure: float) -> float:
+        if state.lowest[1] < pressure < state.critical_point[1]:
+            _saturate_at_pressure(state, pressure, 0)
+            if min(T_in, T_out) < state.T() < max(T_in, T_out):
+                raise ValueError(
+                    f"{state.name} changes phase at {state.T():.5g} K, between its inlet and "
+                    "outlet; give the duty as a column"
+                )
+        if short == "cp":
+            return _mean_over_temperature(state, short, T_in, T_out, pressure)
+        _update(state, (T_in + T_out) / 2, pressure)
+        return _read(state, short)
+
+    return _each(compute, fluid, inlet, outlet, P)

@@ -3,25 +3,31 @@
 from collections.abc import Collection, Iterable
 from functools import cache
 
-from corrfit.physics.rules import RULES, Rule
+from corrfit.physics.rules import PHYSICS, RULES, Rule
 
 Route = dict[str, Rule]
 # These can be reduced from rawer readings, but a table's own column counts as measured.
 MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D", "m_water", "m_dot"}
+_DIFFERENCES = {difference for difference, _ in PHYSICS.values()}
 
 
 def route(
-    name: str, available: Collection[str], _visiting: frozenset[str] = frozenset()
+    name: str,
+    available: Collection[str],
+    physics: str | None = None,
+    _visiting: frozenset[str] = frozenset(),
 ) -> Route | None:
     """The rules to apply, in order, to get `name`; empty if it is there, None if it cannot be."""
     if name in available:
         return {}
     if name in _visiting:
         return None
-    for rule in preferred_rules(name, available):
+    # Whoever asks for dT_sat by name wants q/h if there is nothing better, whatever the form.
+    is_named = not _visiting and name in _DIFFERENCES
+    for rule in RULES[name] if is_named else preferred_rules(name, available, physics):
         steps: Route = {}
         for needed in rule.inputs:
-            found = route(needed, available, _visiting | {name})
+            found = route(needed, available, physics, _visiting | {name})
             if found is None:
                 break
             steps = steps | {key: step for key, step in found.items() if key not in steps}
@@ -30,16 +36,25 @@ def route(
     return None
 
 
-def preferred_rules(name: str, available: Collection[str]) -> list[Rule]:
+def preferred_rules(name: str, available: Collection[str], physics: str | None) -> list[Rule]:
+    """The rules that hold for a kind of heat transfer. With none given, the columns suggest it."""
     rules = RULES.get(name, [])
-    # h is taken against the bulk temperature unless the table speaks of saturation.
-    if name == "h" and not {"dT_sat", "T_sat", "x"} & set(available):
-        return sorted(rules, key=lambda rule: "dT" not in rule.inputs)
-    return rules
-
-
-def derivable(name: str, available: Collection[str]) -> bool:
-    return route(name, available) is not None
+    if physics is None:
+        saturated = bool({"dT_sat", "T_sat"} & set(available))
+        likely = (
+            "condensing" if "dT_cond" in available else "boiling" if saturated else "single-phase"
+        )
+        usable = (r for r in rules if r.physics != "condensing" or likely == "condensing")
+        # The rules of the less likely kinds come after the likely one's, and before what follows.
+        ordered = list(usable)
+        kinds = iter(sorted((r for r in ordered if r.physics), key=lambda r: r.physics != likely))
+        return [next(kinds) if rule.physics else rule for rule in ordered]
+    # H means what it does in boiling unless the form condenses.
+    physics = "boiling" if name == "H" and physics != "condensing" else physics
+    own = [rule for rule in rules if rule.physics in (None, physics)]
+    # A column that is only called dT is the driving difference, whichever that is.
+    generic = [r for r in rules if r not in own and "dT" in r.inputs and "dT" in available]
+    return own + generic
 
 
 def definitions(name: str) -> list[Rule]:
@@ -59,14 +74,21 @@ def depends_on(name: str, sources: Iterable[str]) -> bool:
     return not (ancestors(name) | {name}).isdisjoint(sources)
 
 
-def lacking(name: str, available: Collection[str]) -> list[str]:
+def lacking(name: str, available: Collection[str], physics: str | None = None) -> list[str]:
     """The fewest further columns that would make `name` derivable."""
-    if derivable(name, available):
+    if route(name, available, physics) is not None:
         return []
-    if not definitions(name) or name in MEASURED | {"h", "U", "f", "dT_sat"}:
+    if (
+        name == "h"
+        and physics
+        and all(route(n, available, physics) is not None for n in ("q", "T_w"))
+    ):
+        return [PHYSICS[physics][1]]
+    rules = [rule for rule in preferred_rules(name, available, physics) if rule.is_definition]
+    if not rules or name in MEASURED | {"h", "U", "f", "dT_sat", "dT_cond"}:
         return [name]
     options = [
-        list(dict.fromkeys(m for needed in rule.inputs for m in lacking(needed, available)))
-        for rule in definitions(name)
+        list(dict.fromkeys(m for n in rule.inputs for m in lacking(n, available, physics)))
+        for rule in rules
     ]
     return min(options, key=len)

@@ -13,6 +13,8 @@ class Quantity:
     symbol: str
     domain: str
     spellings: tuple[str, ...] = ()
+    # Narrower names, such as "outlet quality", which count only if no spelling is there.
+    long_names: tuple[str, ...] = ()
 
     @property
     def is_text(self) -> bool:
@@ -62,7 +64,15 @@ def _property(short: str, state: str) -> Quantity:
 def _read_quantities() -> dict[str, Quantity]:
     records = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     known = [
-        Quantity(name, unit, meaning, symbol, domain, tuple(spellings))
+        Quantity(
+            name,
+            unit,
+            meaning,
+            symbol,
+            domain,
+            tuple(s for s in spellings if s[0] != "~"),
+            tuple(s[1:] for s in spellings if s[0] == "~"),
+        )
         for name, (unit, meaning, symbol, domain, *spellings) in records.items()
     ]
     known += [_property(p, s) for s in STATES for p in PROPERTIES if (p, s) != ("Pr", "b")]

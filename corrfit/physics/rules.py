@@ -16,6 +16,7 @@ import numpy as np
 
 from corrfit.arrays import Array
 from corrfit.physics import fluids
+from corrfit.physics.fluid_names import spelling
 from corrfit.physics.quantities import STATES
 from corrfit.physics.units import ATMOSPHERE
 
@@ -23,7 +24,13 @@ GRAVITY = 9.80665
 LAMINAR_LIMIT = 2000.0
 # Nakaoka and Uehara never define f_p. Their printed f_pX is this many times (P/1 atm) times
 # their eq. 13, and their coefficients hold only on that scale.
-PRINTED_FP_SCALE = 3.5
+PRINTED_FP_SCALE, AMMONIA_FP_SCALE = 3.5, 3.2
+# Each kind of heat transfer, with the difference that drives it and the fluid's temperature in it.
+PHYSICS = {
+    "single-phase": ("dT", "T_b"),
+    "boiling": ("dT_sat", "T_sat"),
+    "condensing": ("dT_cond", "T_sat"),
+}
 WATER = np.array("Water", dtype=object)
 
 
@@ -36,9 +43,9 @@ class Rule:
     # What the user is told when the rule is used.
     assumes: str = ""
 
-    @property
-    def uses_coolprop(self) -> bool:
-        return any(name.startswith("fluid") or name == "T_water" for name in self.inputs)
+    # The only kind of heat transfer in which the rule holds, if it does not in all.
+    physics: str | None = None
+    uses_coolprop: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A lambda cannot be pickled, so another process looks the rule up in its own table."""
@@ -59,9 +66,15 @@ def define(
     *,
     is_definition: bool = True,
     assumes: str = "",
+    physics: str | None = None,
+    looks_up: bool = True,
 ) -> None:
+    """A rule that takes a fluid asks CoolProp, unless `looks_up` is false."""
     names = inputs.split() or list(inspect.signature(compute).parameters)
-    RULES[name].append(Rule(name, tuple(names), compute, is_definition, assumes))
+    uses_coolprop = looks_up and any(n.startswith("fluid") or n == "T_water" for n in names)
+    RULES[name].append(
+        Rule(name, tuple(names), compute, is_definition, assumes, physics, uses_coolprop)
+    )
 
 
 rearrange = partial(define, is_definition=False)
@@ -77,10 +90,19 @@ def _smooth_friction(Re: Array) -> Array:
     return np.where(Re < LAMINAR_LIMIT, 64 / Re, 0.184 * Re**-0.2)
 
 
-def _stream_duty(fluid: Array, flow: Array, warmer: Array, cooler: Array) -> Array:
-    mean = (warmer + cooler) / 2
-    capacity = fluids.liquid_at("rho", fluid, mean) * fluids.liquid_at("cp", fluid, mean)
-    return flow * capacity * (warmer - cooler)
+def _fp_scale(fluid: Array) -> Array:
+    is_ammonia = np.vectorize(lambda name: spelling(name) in ("ammonia", "nh3", "r717"))(fluid)
+    return np.where(is_ammonia, AMMONIA_FP_SCALE, PRINTED_FP_SCALE)
+
+
+def _as_liquid(short: str, fluid: Array, inlet: Array, outlet: Array) -> Array:
+    return fluids.liquid_at(short, fluid, (inlet + outlet) / 2)
+
+
+def _against_saturation(T_in: Array, T_out: Array, T_sat: Array) -> Array:
+    """The water is the warmer in an evaporator, and the colder in a condenser."""
+    side = np.sign(T_in - T_sat)
+    return _log_mean(side * (T_in - T_sat), side * (T_out - T_sat))
 
 
 def _xi(R: Array, Pr_l: Array, H: Array) -> Array:
@@ -105,6 +127,7 @@ for _state in STATES:
     )
 define("T_sat", partial(fluids.saturated, "T", 0), "fluid P")
 rearrange("P", partial(fluids.liquid_at, "P"), "fluid T_sat")
+rearrange("P", lambda p_r, P_crit: p_r * P_crit)
 define("sigma", partial(fluids.saturated, "sigma", 0), "fluid P")
 define("i_l", partial(fluids.saturated, "i", 0), "fluid P")
 define("h_fg", fluids.latent_heat)
@@ -119,18 +142,18 @@ define("rho_ratio", lambda rho_l, rho_v: rho_l / rho_v)
 define("q", lambda k_wall, T_1, T_2, l_1: k_wall * (T_1 - T_2) / l_1)
 define("q", lambda Q, area: Q / area)
 rearrange("q", lambda U, LMTD: U * LMTD)
-rearrange("q", lambda h, dT: h * dT)
-rearrange("q", lambda h, dT_sat: h * dT_sat)
 define("T_w", lambda T_2, q, l_2, k_wall: T_2 - q * l_2 / k_wall)
 rearrange("T_w", lambda T_b, dT: T_b + dT)
 rearrange("T_w", lambda T_b, theta: T_b * theta)
 rearrange("T_w", lambda T_sat, dT_sat: T_sat + dT_sat)
+rearrange("T_w", lambda T_sat, dT_cond: T_sat - dT_cond)
 define("dT", lambda T_w, T_b: T_w - T_b)
-rearrange("dT", lambda q, h: q / h)
 define("dT_sat", lambda T_w, T_sat: T_w - T_sat)
-rearrange("dT_sat", lambda q, h: q / h)
-define("h", lambda q, dT_sat: q / dT_sat)
-define("h", lambda q, dT: q / dT)
+define("dT_cond", lambda T_w, T_sat: T_sat - T_w)
+for _physics, (_difference, _) in PHYSICS.items():
+    define("h", np.divide, f"q {_difference}", physics=_physics)
+    rearrange("q", np.multiply, f"h {_difference}", physics=_physics)
+    rearrange(_difference, np.divide, "q h", physics=_physics)
 rearrange("h", lambda Nu, k_b, D: Nu * k_b / D)
 rearrange("h", lambda Y, k_l, D: Y * k_l / D)
 rearrange("h", lambda U, h_water, t_wall, k_wall: 1 / (1 / U - 1 / h_water - t_wall / k_wall))
@@ -205,37 +228,60 @@ define(
 
 # Plate evaporator (Nakaoka and Uehara, eqs. 1 to 4, 7 to 10 and 12 to 14)
 define("Y", lambda h, D, k_l: h * D / k_l)
-define("H", lambda cp_l, dT_sat, h_fg: cp_l * dT_sat / h_fg)
+define("H", lambda cp_l, dT_cond, h_fg: cp_l * dT_cond / h_fg, physics="condensing")
+define("H", lambda cp_l, dT_sat, h_fg: cp_l * dT_sat / h_fg, physics="boiling")
 define(
     "X_flux",
     lambda cp_l, rho_l, k_l, sigma, h_fg, rho_v, D, q: (
         np.sqrt(cp_l * rho_l**2 / (1.976 * 900**2 * k_l * sigma * h_fg * rho_v)) * D**1.5 * q
     ),
 )
+define("fp_scale", _fp_scale, looks_up=False)
+define("f_p", lambda fp_scale, P: fp_scale * P / ATMOSPHERE)
 define("f_p", lambda P: PRINTED_FP_SCALE * P / ATMOSPHERE)
 define("fpX", lambda f_p, X_flux: f_p * X_flux)
-define("LMTD", lambda T_in, T_out, T_sat: _log_mean(T_in - T_sat, T_out - T_sat))
+define("LMTD", _against_saturation)
 define("T_water", lambda T_in, T_out: (T_in + T_out) / 2)
 rearrange("T_water", lambda T_in: T_in)
 define("m_water", lambda V, A_flow, rho_water: V * A_flow * rho_water)
 define(
     "Q",
     lambda m_water, cp_water, T_in, T_out, m_vapour, h_fg: (
-        (m_water * cp_water * (T_in - T_out) + m_vapour * h_fg) / 2
+        (m_water * cp_water * abs(T_in - T_out) + m_vapour * h_fg) / 2
     ),
 )
-define("Q", lambda m_water, cp_water, T_in, T_out: m_water * cp_water * (T_in - T_out))
+define("Q", lambda m_water, cp_water, T_in, T_out: m_water * cp_water * abs(T_in - T_out))
 define("U", lambda q, LMTD: q / LMTD)
 rearrange("U", lambda h, h_water, t_wall, k_wall: 1 / (1 / h + 1 / h_water + t_wall / k_wall))
 rearrange("h_water", lambda U, h, t_wall, k_wall: 1 / (1 / U - 1 / h - t_wall / k_wall))
 define("Re_water", lambda V, D_water, rho_water, mu_water: V * D_water * rho_water / mu_water)
 define("Nu_water", lambda h_water, D_water, k_water: h_water * D_water / k_water)
 
-# Two liquid streams, counter-current
-rearrange("fluid_hot", lambda fluid: fluid)
-rearrange("fluid_cold", lambda fluid: fluid)
-define("Q_hot", _stream_duty, "fluid_hot flow_hot T_hot_in T_hot_out")
-define("Q_cold", _stream_duty, "fluid_cold flow_cold T_cold_out T_cold_in")
+# Two single-phase streams, counter-current
+for _side in ("hot", "cold"):
+    _ends = f"fluid_{_side} T_{_side}_in T_{_side}_out"
+    rearrange(f"fluid_{_side}", lambda fluid: fluid, looks_up=False)
+    for _short in ("rho", "cp"):
+        for _pressure in (f"P_{_side}", "P"):
+            define(f"{_short}_{_side}", partial(fluids.of_stream, _short), f"{_ends} {_pressure}")
+        define(
+            f"{_short}_{_side}",
+            partial(_as_liquid, _short),
+            _ends,
+            assumes=f"a liquid (else give P_{_side})",
+        )
+    define(f"m_dot_{_side}", np.multiply, f"flow_{_side} rho_{_side}")
+    rearrange(f"flow_{_side}", np.divide, f"m_dot_{_side} rho_{_side}")
+define(
+    "Q_hot",
+    lambda m_dot_hot, cp_hot, T_hot_in, T_hot_out: m_dot_hot * cp_hot * (T_hot_in - T_hot_out),
+)
+define(
+    "Q_cold",
+    lambda m_dot_cold, cp_cold, T_cold_in, T_cold_out: (
+        m_dot_cold * cp_cold * (T_cold_out - T_cold_in)
+    ),
+)
 define("Q", lambda Q_hot, Q_cold: (Q_hot + Q_cold) / 2)
 rearrange("Q", lambda q, area: q * area)
 define(

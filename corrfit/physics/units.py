@@ -1,57 +1,47 @@
-"""Engineers' spellings of units, rewritten for Pint."""
+"""Engineers' spellings of units, and their conversion to SI.
+
+A spelling is accepted, whatever its case, if it has one meaning in this field. Otherwise it is an
+error that says what to write. Pint supplies the dimensions and factors.
+"""
 
 import re
-import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from corrfit.errors import InputError
+from corrfit.physics import unit_syntax
+from corrfit.physics.unit_syntax import Factors
+from corrfit.physics.unit_words import ONLY_IN_CONTEXT, QUESTIONS, WORDS
 
 ATMOSPHERE = 101_325.0
-NO_UNIT = {"", "-", "--", "–", "—", "−", "1", "none", "dimensionless"}
-
-_TEMPERATURES = {"C": "degC", "F": "degF", "R": "degR", "K": "kelvin"}
-_SPELLINGS = {
-    "psia": "psi",
-    "psid": "psi",
-    "bara": "bar",
-    "kPaa": "kPa",
-    "ata": "at",
-    "lbm": "lb",
-    "Btu": "Btu_it",
-    "BTU": "Btu_it",
-    "kcal": "kilointernational_calorie",
-    "gpm": "(gallon/minute)",
-    "lpm": "(liter/minute)",
-    "cfm": "(ft**3/minute)",
-    "GPM": "(gallon/minute)",
-    "LPM": "(liter/minute)",
-    "CFM": "(ft**3/minute)",
-    "MBH": "(kiloBtu_it/hour)",
-    "ton": "refrigeration_ton",
-    "tons": "refrigeration_ton",
-    "TR": "refrigeration_ton",
-    "mil": "thou",
-    "mils": "thou",
-    "inwater": "inch_H2O",
-    "mmwater": "millimeter_H2O",
-    "ftwater": "foot_H2O",
-    "%": "percent",
-    "in": "inch",
-    "h": "hour",
-}
-_RUN_TOGETHER = re.compile(r"(m|kg|g|lbm?|ft|mol)([KCF])|([mμu]?Pa)(s)")
-_TOKEN = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?\(?([-+]?\d+)\)?)?")
-_GAUGE = re.compile(r"(psi|m?bar|[kM]?Pa)[ _-]?(?:g|\(g\)|gauge|gage|\(gauge\))", re.IGNORECASE)
-_ABSOLUTE = re.compile(r"[ _-]?(\(a\)|\(?abs\.?\)?|absolute)$", re.IGNORECASE)
+NO_UNIT = {"", "-", "--", "–", "—", "−", "1", "none", "dimensionless", "unitless"}
+_GAUGE = re.compile(r"(psi|m?bar|[km]?Pa)[ _-]?(?:g|\(g\)|gauge|gage|\(gauge\))", re.IGNORECASE)
+_ABSOLUTE = re.compile(r"(?<=[a-z])[ _-]?(\(a\)|\(?abs\.?\)?|absolute)$", re.IGNORECASE)
 _DELTA = re.compile(r"^(?:delta[ _]?|Δ ?)(?=deg|°|[CFK]$)")
-_WATER_COLUMN = re.compile(r"(in|mm|ft)(?:ch(?:es)?)?\.? ?(?:H2O|w\.?[cg]\.?)", re.IGNORECASE)
-# For headers typed all in one case. mW and MW are left out: only the case tells them apart.
-_COMMON = (
-    "W kW J kJ K C F Pa kPa MPa bar psi psia kg g m mm cm s hr h min L ft in lb lbm Btu mK kgK"
-)
-_BY_LOWER_CASE = {unit.lower(): unit for unit in _COMMON.split()}
+# The SI unit that engineers write for each kind of symbol.
+_USUAL_SI = [
+    "m",
+    "kg",
+    "s",
+    "K",
+    "mol",
+    "Pa",
+    "W",
+    "J",
+    "N",
+    "V",
+    "A",
+    "ohm",
+    "Hz",
+    "m3",
+    "Pa s",
+    "m2/s",
+    "m3/s",
+    "m/s",
+]
+_ANGLES = {"radian": "rad", "degree": "rad", "revolutions_per_minute": "rad/s"}
 
 
 @dataclass(frozen=True)
@@ -75,93 +65,155 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-def _factors(text: str, fold_case: bool) -> list[tuple[str, int]]:
-    """Unit names and powers. All that follows a slash is denominator, as in `W/m2K`."""
-    text = re.sub(r"(?i)(?:[°º˚]|deg(?:rees?)?\.?) ?([CFRK])(?![a-z])", r" \1", text)
-    text = re.sub(r"(?i)celsius", "C", re.sub(r"(?i)fahrenheit", "F", text))
-    factors = []
-    for position, part in enumerate(text.split("/")):
-        if re.sub(r"^1$|[\s()·⋅*×._-]", "", _TOKEN.sub("", part)):
-            raise ValueError(text)
-        for name, power in _TOKEN.findall(part):
-            name = _BY_LOWER_CASE.get(name.lower(), name) if fold_case else name
-            sign = -1 if position else 1
-            joined = _RUN_TOGETHER.fullmatch(name) if name != text else None
-            if name.endswith("Pas") or (position and name == "ms"):
-                factors += [(name[:-1], sign), ("s", sign * int(power or 1))]
-            elif joined:
-                first, second = filter(None, joined.groups())
-                factors += [(first, sign), (second, sign * int(power or 1))]
-            else:
-                factors.append((name, sign * int(power or 1)))
-    if not factors or any(abs(power) > 9 for _, power in factors):
-        raise ValueError(text)
-    return factors
+def _tidy(text: str) -> str:
+    text = _ABSOLUTE.sub("", unit_syntax.normalised(text))
+    return "" if text.casefold() in NO_UNIT else text
 
 
-def _parse(text: str, difference: bool = False, fold_case: bool = False) -> Any:
-    """The Pint unit, or None."""
+def _is_spelt_out(word: str) -> bool:
+    """A whole name such as `kilopascal` has one meaning, though it is not among the symbols."""
     import pint
 
     try:
-        factors = _factors(text, fold_case)
-        absolute = len(factors) == 1 and factors[0][1] == 1 and not difference
-        names = []
-        for name, power in factors:
-            if name in ("ton", "tons") and len(factors) > 1:  # Metric, short or long?
-                return None
-            name = _TEMPERATURES.get(name) or _SPELLINGS.get(name, name)
-            if name in ("degC", "degF") and not absolute:
-                name = f"delta_{name}"
-            names.append(name if power == 1 else f"{name}**{power}")
-        return _registry().parse_units(" * ".join(names))
-    except (ValueError, TypeError, AssertionError, pint.PintError):
-        return None
+        return len(word) > 4 and _registry().get_name(word) in (
+            word,
+            word.removesuffix("s"),
+            word.replace("tre", "ter"),
+        )
+    except pint.PintError:
+        return False
 
 
-def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip()
-    text = _WATER_COLUMN.sub(lambda match: f"{match[1].lower()}water", text)
-    return _ABSOLUTE.sub("", text)
+def _question(written: Factors) -> str | None:
+    for word, power in written:
+        for pattern, question in QUESTIONS:
+            if pattern.fullmatch(word) or pattern.fullmatch(f"{word}{abs(power):g}"):
+                return question
+    return None
+
+
+def _readings(text: str, target: str | None, any_case: bool) -> list[Factors]:
+    try:
+        written = unit_syntax.factors(text)
+    except ValueError:
+        return []
+    if target == "W" and text.casefold() in ("ton", "tons"):
+        return [[("TR", 1)]]
+    if question := _question(written):
+        raise InputError(f"'{text}' {question}")
+    if text == "mPa":
+        raise InputError("'mPa' is more often a slip for MPa than millipascals. Write MPa or Pa")
+    if any_case and target is None and text in ONLY_IN_CONTEXT:
+        return []
+    symbols = [(word, power) for word, power in written if word in WORDS or not _is_spelt_out(word)]
+    spelt_out = [factor for factor in written if factor not in symbols]
+    if spelt_out and any_case:
+        return []
+    return [reading + spelt_out for reading in unit_syntax.readings(symbols, "/" in text, any_case)]
+
+
+def _pint(reading: Factors, difference: bool = False) -> Any:
+    is_absolute = len(reading) == 1 and reading[0][1] == 1 and not difference
+    unit = _registry().Unit("")
+    for symbol, power in reading:
+        name = WORDS.get(symbol, symbol)
+        if name.startswith(("degC", "degF", "degree_C", "degree_F")) and not is_absolute:
+            name = f"delta_{name}"
+        unit *= _registry().parse_units(name) ** power
+    return unit
+
+
+def _si_reading(text: str) -> Factors:
+    """For a unit that corrfit itself wrote."""
+    return _readings(text, text, any_case=False)[0] if text else []
+
+
+@cache
+def _si_by_dimension() -> dict[Any, str]:
+    return {_pint(_si_reading(text)).dimensionality: text for text in _USUAL_SI}
+
+
+def _in_si(reading: Factors) -> str:
+    """The same unit with each symbol replaced by its SI one, so that kW/cm2 becomes W/m2."""
+    powers: dict[str, float] = defaultdict(float)
+    for symbol, power in reading:
+        unit = _pint([(symbol, 1)])
+        usual = _ANGLES.get(WORDS.get(symbol, symbol)) or _si_by_dimension().get(
+            unit.dimensionality
+        )
+        base = _registry().Quantity(1.0, unit).to_base_units().unit_items()
+        parts = _si_reading(usual) if usual else [(_registry().get_symbol(n), p) for n, p in base]
+        for name, own in parts:
+            powers[name] += own * power
+    if powers["J"] == -powers["s"] != 0:
+        powers = {"W": powers.pop("W", 0) + powers.pop("J")} | powers | {"s": 0}
+
+    def written(name: str) -> str:
+        size = abs(powers[name])
+        return name if size == 1 else f"{name}{size:g}" if size % 1 == 0 else f"{name}^{size:g}"
+
+    above = " ".join(written(name) for name in powers if powers[name] > 0)
+    below = [written(name) for name in powers if powers[name] < 0]
+    return "/".join([above or "1", *below]) if below else above
 
 
 def is_unit(text: str) -> bool:
+    """Whether `text` is meant as a unit, though it may be one that corrfit has to ask about."""
     text = _tidy(text)
-    if text.casefold() in NO_UNIT or _GAUGE.fullmatch(text) or _DELTA.match(text):
+    if not text or _GAUGE.fullmatch(text) or _DELTA.match(text):
         return True
-    return _parse(text) is not None or _parse(text, fold_case=True) is not None
+    try:
+        return any(_readings(text, None, any_case) for any_case in (False, True))
+    except InputError:
+        return True
+
+
+def is_si(text: str) -> bool:
+    """Whether Pint, with all its symbols, takes `text` as a coherent SI unit."""
+    try:
+        return bool(abs(_registry().Quantity(1.0, text).to_base_units().magnitude - 1) < 1e-12)
+    except Exception:  # Pint's parser raises all kinds.
+        return False
+
+
+def _convert(reading: Factors, target: str | None, difference: bool) -> Conversion | None:
+    """None if the dimension is wrong."""
+    name = _in_si(reading) if target is None else target
+    unit, wanted = _pint(reading, difference), _pint(_si_reading(name))
+    if unit.dimensionality != wanted.dimensionality:
+        return None
+    zero, one = (float(_registry().Quantity(v, unit).to(wanted).magnitude) for v in (0.0, 1.0))
+    return Conversion(one - zero, zero, name)
 
 
 @cache
 def conversion(stated: str, target: str | None, difference: bool = False) -> Conversion:
-    """How to bring values in the `stated` unit to `target`, or to SI base units if None."""
+    """How to bring values in the `stated` unit to `target`, or to its own SI unit if None."""
     text = _tidy(stated)
-    text = "" if text.casefold() in NO_UNIT else text
-    if text == (target or ""):
+    if text == target or not (text or target):
         return Conversion(unit=text)
     text, said_so = _DELTA.subn("", text)
     gauge, difference = _GAUGE.fullmatch(text), difference or bool(said_so)
-    text = gauge.group(1) if gauge else text
-    registry = _registry()
-    readings = [_parse(text, difference, fold) for fold in (False, True)]
-    readings = [unit for unit in readings if unit is not None] if text else [registry.Unit("")]
-    if not readings:
+    text, is_known = gauge[1].replace("mPa", "MPa") if gauge else text, not text
+    # Case is trusted only if it is right throughout.
+    for any_case in (False, True):
+        readings = _readings(text, target, any_case)
+        is_known |= bool(readings)
+        found = [c for reading in readings if (c := _convert(reading, target, difference))]
+        meanings = {(f"{c.scale:.9g}", c.unit): c for c in found}
+        if len(meanings) > 1:
+            raise InputError(
+                f"'{stated}' has more than one reading, since its case cannot be trusted (mW or "
+                "MW, for example). Write each symbol in its proper case"
+            )
+        if found and gauge and not difference:
+            return Conversion(found[0].scale, ATMOSPHERE, found[0].unit, gauge=True)
+        if found:
+            return found[0]
+    if not is_known:
         raise InputError(f"'{stated}' is not a unit that corrfit can read. Write it like kW/m2/K")
-    if target is None:
-        wanted = registry.Quantity(1.0, readings[0]).to_base_units().units
-    else:
-        wanted = _parse(target) if target else registry.Unit("")
-    matching = [unit for unit in readings if unit.dimensionality == wanted.dimensionality]
-    if not matching:
-        needed = f"that of {target}" if target else "a pure number"
-        raise InputError(f"'{stated}' has the wrong dimension: {needed} is needed")
-    zero, one = (float(registry.Quantity(v, matching[0]).to(wanted).magnitude) for v in (0.0, 1.0))
-    offset = zero + (ATMOSPHERE if gauge and not difference else 0.0)
-    if target is None:
-        same = abs(one - 1) < 1e-12 and not offset
-        pressure = wanted.dimensionality == registry.Unit("Pa").dimensionality
-        target = text if same else "Pa" if pressure else f"{wanted:~C}".replace("**", "")
-    return Conversion(one - zero, offset, target, gauge=bool(gauge) and not difference)
+    needed = f"that of {target}" if target else "a pure number"
+    raise InputError(f"'{stated}' has the wrong dimension: {needed} is needed")
 
 
 def split_value(text: str) -> tuple[float, str] | None:
@@ -171,3 +223,10 @@ def split_value(text: str) -> tuple[float, str] | None:
         text.strip().replace("−", "-"),
     )
     return (float(match.group(1)), match.group(2) or "") if match else None
+
+
+def is_same_dimension(first: str, second: str) -> bool:
+    """Of two SI units."""
+    return bool(
+        _pint(_si_reading(first)).dimensionality == _pint(_si_reading(second)).dimensionality
+    )

@@ -7,14 +7,14 @@ import numpy as np
 
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, unknown_name
+from corrfit.models.binding import physics_for_solving
 from corrfit.models.form import Form
 from corrfit.physics.provenance import depends_on
-from corrfit.tables.derive import Quantities
+from corrfit.physics.rules import PHYSICS
 from corrfit.tables.table import Table
 
-UNKNOWNS = ("T_w", "dT_sat", "dT", "q")
-_WALL = frozenset({"T_w", "dT", "dT_sat", "h"})
-_SATURATED = ("T_sat", "dT_sat", "k_l", "rho_l", "rho_ratio", "h_fg", "p_r", "x")
+UNKNOWNS = ("T_w", "dT_sat", "dT_cond", "dT", "q")
+_WALL = frozenset({"T_w", "dT", "dT_sat", "dT_cond", "h"})
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Balance:
     rising: bool
     # The fluid's temperature, if the variable is the wall's excess over it.
     reference: str | None = None
+    # -1 if the wall is colder than the fluid.
+    wall_sign: int = 1
 
     def hides(self, name: str) -> bool:
         return depends_on(name, self.unknown)
@@ -43,19 +45,11 @@ class Balance:
     @property
     def readings(self) -> set[str]:
         """The quantities whose measurement error is an error in the measured variable."""
-        return {"T_w", "dT", "dT_sat"} if self.reference else {self.variable} & {"q"}
-
-
-def _is_boiling(form: Form, table: Table) -> bool:
-    if any(depends_on(name, _SATURATED) for name in form.inputs):
-        return True
-    return not ({"T_b", "dT"} & set(table.columns)) and bool(
-        {"T_sat", "dT_sat"} & set(table.columns) or Quantities(table).has("T_sat")
-    )
+        return set(_WALL - {"h"}) if self.reference else {self.variable} & {"q"}
 
 
 def wall_balance(name: str, form: Form, table: Table) -> Balance:
-    """q = h dT, with dT taken from the saturation temperature for a boiling form."""
+    """q = h dT, with the difference that the form's physics calls for."""
     if name not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
     if not depends_on(form.response, _WALL | {"q"}) or form.response in ("U", "UA"):
@@ -68,8 +62,9 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
             f"--solve-for needs a form for h, Nu or the like, but {form.name} gives "
             f"{form.response}.{cure}"
         )
-    boiling = name == "dT_sat" or (name != "dT" and _is_boiling(form, table))
-    rise, reference = ("dT_sat", "T_sat") if boiling else ("dT", "T_b")
+    named = [kind for kind, (difference, _) in PHYSICS.items() if difference == name]
+    physics = named[0] if named else physics_for_solving(form, table)
+    (rise, reference), sign = PHYSICS[physics], -1 if physics == "condensing" else 1
     if name == "q":
         return Balance(
             name,
@@ -82,13 +77,13 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
         )
 
     def trial(given: Arrays, difference: Array) -> Arrays:
-        wall = {"T_w": given[reference] + difference} if name == "T_w" else {}
+        wall = {"T_w": given[reference] + sign * difference} if name == "T_w" else {}
         return {rise: difference, "h": given["q"] / difference} | wall
 
-    limits = (1e-3, 300.0) if boiling else (1e-2, 3000.0)
+    limits = (1e-2, 3000.0) if physics == "single-phase" else (1e-3, 300.0)
     given = ("q", reference) if name == "T_w" else ("q",)
     return Balance(
-        name, rise, limits, given, _WALL, trial, form.response in _WALL - {"h"}, reference
+        name, rise, limits, given, _WALL, trial, form.response in _WALL - {"h"}, reference, sign
     )
 
 

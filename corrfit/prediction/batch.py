@@ -52,7 +52,10 @@ class Batch:
                 values = {name: v[rows] for name, v in extra.items()} | forecast.values_at(
                     rows, draws
                 )
-                for at, finding in member.findings(forecast, rows, values):
+                for at, finding in (
+                    *member.findings(forecast, rows, values),
+                    *forecast.beyond_fluid_range(values),
+                ):
                     findings[rows.start + at].append(f"extrapolated: {finding}")
                 for at, finding in (
                     forecast.boiling_walls(rows, draws) if member is self.members[0] else ()

@@ -4,6 +4,7 @@ A paper's printed Pr and CoolProp's can differ by more than the fit's band allow
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,11 @@ def changed_conventions(
             "read inputs from its table that corrfit derives here. Give those columns, or refit "
             "without them"
         )
-        found[change] = _shifts(open_table(fitted), names, set(now.steps) - {"P", "T_sat"})
+        found[change] = _shifts(
+            replace(open_table(fitted), physics=now.table.physics),
+            names,
+            set(now.steps) - {"P", "T_sat"},
+        )
     if names := inputs - were_columns - now_derived:
         change = "derived inputs that this table has as columns. Leave those columns out"
         found[change] = _shifts(now.table, names, set())

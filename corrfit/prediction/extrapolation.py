@@ -1,6 +1,6 @@
 """Which predicted rows lie outside the fitted data or a published range."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from corrfit.errors import InputError, listing
 from corrfit.fitting.posterior import Posterior
 from corrfit.models import expression as ex
 from corrfit.models.form import Form
-from corrfit.physics.fluids import same_fluid
+from corrfit.physics.fluid_names import unlike
 from corrfit.physics.provenance import ancestors
 from corrfit.tables.derive import Quantities
 
@@ -53,6 +53,13 @@ def outside_published(form: Form, values: Arrays) -> Iterator[Finding]:
             yield from outside(name, ex.evaluate(tree, values), low, high, "published")
         elif name in values:
             yield from outside(name, values[name], low, high, "published")
+
+
+def other_fluids(fluids: Array, known: Sequence[str], whose: str) -> Iterator[Finding]:
+    new = unlike(fluids, known) if known else set()
+    for at, fluid in enumerate(fluids if new else ()):
+        if fluid in new:
+            yield at, f"fluid {fluid} is not among those {whose} ({listing(known)})"
 
 
 def unseen_levels(posterior: Posterior, labels: Mapping[str, Array]) -> Iterator[Finding]:
@@ -103,14 +110,10 @@ class FittedRegion:
                     )
 
     def unseen_fluids(self, fluids: Array) -> Iterator[Finding]:
-        if "fluid" not in self.fitted:
-            return
-        seen = [str(fluid) for fluid in self.fitted["fluid"].unique()]
-        new = {f for f in set(fluids) if f and f.casefold() not in map(str.casefold, seen)}
-        new = {fluid for fluid in new if same_fluid(fluid) not in map(same_fluid, seen)}
-        for at, fluid in enumerate(fluids):
-            if fluid in new:
-                yield at, f"fluid {fluid} is not among those fitted ({listing(seen)})"
+        if "fluid" in self.fitted:
+            yield from other_fluids(
+                fluids, [str(f) for f in self.fitted["fluid"].unique()], "fitted"
+            )
 
     def _coordinates(self, values: Any) -> Array:
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """The one predictive function, behind `predict`, `draws`, held-out scores, plots and `idata`."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -8,16 +9,18 @@ import pandas as pd
 from corrfit.arrays import Array, Arrays
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
+from corrfit.models.binding import bound
 from corrfit.models.curve import Curve
-from corrfit.models.typed import with_foreign_columns
+from corrfit.physics.cautions import beyond_range
 from corrfit.physics.rules import RULES
 from corrfit.prediction.balances import Balance
 from corrfit.prediction.draws import Draws, quantile
 from corrfit.prediction.solving import Trials
 from corrfit.prediction.stated_noise import DirectNoise, Effect, SolvedNoise
 from corrfit.tables.derive import Quantities, apply_leniently
+from corrfit.tables.headers import GENERIC, fits, is_uncertainty
 from corrfit.tables.table import Column, Table
-from corrfit.tables.uncertainty import is_uncertainty, stated_uncertainties
+from corrfit.tables.uncertainty import stated_uncertainties
 
 ALL = slice(None)
 # Enough draws for the central value at which stated uncertainty is carried.
@@ -46,7 +49,7 @@ class Forecast:
             balance,
             per_unit,
         )
-        table = with_foreign_columns(table, curve.form)
+        table = bound(table, curve.form)
         self.quantities = quantities = Quantities(balance.hide(table) if balance else table)
         self.labels = {
             own.column: table.filled_down(own.column).labels(own.column)
@@ -207,6 +210,16 @@ class Forecast:
             for at in np.flatnonzero(shares >= 0.025)
         ]
 
+    def fluids(self, rows: slice) -> Array:
+        table = self.quantities.table
+        return table.columns["fluid"].cells[rows].astype(str) if "fluid" in table else np.zeros(0)
+
+    def beyond_fluid_range(self, values: Arrays) -> Iterator[tuple[int, str]]:
+        """For the `values_at` some rows."""
+        return beyond_range(
+            self.quantities.steps | (self.trials.steps if self.trials else {}), values
+        )
+
     def values_at(self, rows: slice, draws: Draws) -> Arrays:
         """Every quantity that is known for these rows, at the median root if one was sought."""
         values = {name: column[rows] for name, column in self.quantities.values.items()}
@@ -233,7 +246,8 @@ def at_fitted_rows(fit: FitRecord, rows: pd.DataFrame, as_measured: bool = False
     if stated:
         names = {*names, *stated, *fit.provenance.quantities} & set(rows.columns)
     units = fit.form.inputs | {fit.response: fit.curve.unit} if fit.form.is_typed else {}
-    columns = {n: Column(n, rows[n].to_numpy(), units.get(n) or None, is_si=True) for n in names}
+    own = {n for n in GENERIC & units.keys() if not fits(n, units[n] or "-")}
+    columns = {n: Column(n, rows[n].to_numpy(), is_si=True, foreign=n in own) for n in names}
     return Forecast(
         fit.curve, fit.posterior, Table("the fitted rows", columns, rows.index.to_numpy())
     )

@@ -12,9 +12,11 @@ from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
+from corrfit.physics.rules import PRINTED_FP_SCALE
 from corrfit.prediction import extrapolation
 from corrfit.prediction.conventions import changed_conventions
 from corrfit.prediction.forecast import Forecast
+from corrfit.tables.table import Table
 
 
 class Member:
@@ -37,10 +39,23 @@ class Member:
     def cautions(self, forecast: Forecast) -> list[Notice]:
         return []
 
+    def completed(self, table: Table) -> Table:
+        """With any column that the form's own conventions call for."""
+        return table
+
 
 class FittedMember(Member):
     def __init__(self, fit: FitRecord) -> None:
         self.fit, self.curve, self.posterior = fit, fit.curve, fit.posterior
+
+    def completed(self, table: Table) -> Table:
+        # Some saved fits derived f_p with one scale for every fluid, and hold only on that scale.
+        if (
+            self.fit.provenance.quantities.get("f_p") == "derived from P"
+            and "fp_scale" not in table
+        ):
+            return table.with_values("fp_scale", np.full(len(table), PRINTED_FP_SCALE))
+        return table
 
     @cached_property
     def region(self) -> extrapolation.FittedRegion:
@@ -63,10 +78,7 @@ class FittedMember(Member):
         yield from extrapolation.unseen_levels(
             self.posterior, {n: v[rows] for n, v in forecast.labels.items()}
         )
-        if "fluid" in forecast.quantities.table:
-            yield from self.region.unseen_fluids(
-                forecast.quantities.table.columns["fluid"].cells[rows].astype(str)
-            )
+        yield from self.region.unseen_fluids(forecast.fluids(rows))
 
     def cautions(self, forecast: Forecast) -> list[Notice]:
         solving_for_q = forecast.balance is not None and forecast.balance.name == "q"
@@ -94,7 +106,11 @@ class PublishedMember(Member):
     def findings(
         self, forecast: Forecast, rows: slice, values: Arrays
     ) -> Iterator[extrapolation.Finding]:
-        return extrapolation.outside_published(self.form, values)
+        yield from extrapolation.outside_published(self.form, values)
+        made_for = self.form.sets[str(self.form.chosen)].fluids
+        yield from extrapolation.other_fluids(
+            forecast.fluids(rows), made_for, "that this set was made for"
+        )
 
     def cautions(self, forecast: Forecast) -> list[Notice]:
         message = (

@@ -33,9 +33,7 @@ class Trials:
         self.steps: provenance.Route = {}
         self.still: Arrays = {}
         for name in [*curve.form.inputs, curve.form.response]:
-            route = provenance.route(
-                name, known.columns | self.moving | ({name} & set(known.table.columns))
-            )
+            route = known.route(name, self.moving | ({name} & set(known.table.columns)))
             if route is None:
                 raise known.missing(name, also_available=self.moving)
             for step, rule in route.items():
@@ -94,11 +92,9 @@ class Trials:
         """The balance's output at roots (row, k). A missing root stays infinite."""
         given = {known: column[rows, None] for known, column in self.given.items()}
         with np.errstate(all="ignore"):
-            return np.where(
-                np.isfinite(roots),
-                self.balance.trial(given, roots)[name or self.balance.name],
-                roots,
-            )
+            output = name or self.balance.name
+            beyond = roots * (self.balance.wall_sign if output == "T_w" else 1)
+            return np.where(np.isfinite(roots), self.balance.trial(given, roots)[output], beyond)
 
 
 @dataclass(frozen=True)

@@ -194,7 +194,7 @@ class SolvedNoise(StatedNoise):
             elif name in self.trials.balance.readings:
                 reading = root[:, 0]
                 if name == "T_w" and self.reference is not None:
-                    reading = reading + self.reference[rows]
+                    reading = self.trials.balance.wall_sign * reading + self.reference[rows]
                 yield Effect(
                     name, on_reading=np.nan_to_num(self.stated[name].sd(reading, rows))[:, None]
                 )

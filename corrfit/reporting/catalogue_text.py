@@ -86,8 +86,9 @@ def explanation(spec: str) -> str:
         ranges = ", ".join(
             f"{n} {low:g} to {high:g}" for n, (low, high) in entry.get("range", {}).items()
         )
+        made_for = f"For {', '.join(entry['fluids'])}. " if "fluids" in entry else ""
         lines.append(
-            f"- Set `@{title}`: {entry['source']}. {_pairs(entry['values'])}. Range: "
+            f"- Set `@{title}`: {entry['source']}. {_pairs(entry['values'])}. {made_for}Range: "
             f"{ranges or 'not stated'}. {_check(entry['check'])}"
         )
     lines += [f"- Shipped fit `{name}@{title}`, with bands." for title in _set_names(name, {})]

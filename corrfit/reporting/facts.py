@@ -17,7 +17,7 @@ from corrfit.prediction.stack import StackRecord
 
 ROUNDING_TOLERANCE = 5e-4
 SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
-_DIFFERENCES = {"dT": "T_w - T_b"}
+_DIFFERENCES = {"dT": "T_w - T_b", "dT_cond": "T_sat - T_w"}
 
 
 @dataclass(frozen=True)

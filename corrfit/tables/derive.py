@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from corrfit.arrays import Array
-from corrfit.errors import BadRows, InputError, MissingColumn, listing
+from corrfit.errors import BadRows, InputError, MissingColumn, flag, listing
 from corrfit.physics import provenance
 from corrfit.physics.cautions import fluid_cautions
-from corrfit.physics.fluids import PropertyGaps, canonical_name
+from corrfit.physics.fluids import PropertyGaps, state_of
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.physics.rules import Rule
 from corrfit.tables.plausibility import suspect_units
@@ -63,7 +63,10 @@ class Quantities:
         return twin
 
     def has(self, name: str) -> bool:
-        return name in self.table or provenance.derivable(name, self.columns)
+        return name in self.table or self.route(name) is not None
+
+    def route(self, name: str, also_available: Iterable[str] = ()) -> provenance.Route | None:
+        return provenance.route(name, self.columns.union(also_available), self.table.physics)
 
     def __getitem__(self, name: str) -> Array:
         return self.get(name)
@@ -78,14 +81,24 @@ class Quantities:
             if check_domain and not self.table.columns[name].foreign:
                 self._check_domain(name, self.values[name])
         elif name not in self.values:
-            steps = provenance.route(name, self.columns)
+            steps = self.route(name)
             if steps is None:
                 raise self.missing(name)
             for step, rule in steps.items():
+                if step in self.table:  # It is the user's own, and only has that name.
+                    raise self._taken(step, name)
                 if step not in self.values:
                     self.values[step] = self._apply(step, rule)
                     self.steps[step] = rule
         return self.values[name]
+
+    def _taken(self, name: str, wanted: str) -> InputError:
+        column = self.table.columns[name]
+        return InputError(
+            f"{self.table.source}: {wanted} needs {name} ({QUANTITIES[name].meaning}), but the "
+            f"column '{column.header}' has that name and another dimension. Correct its unit, or "
+            f"add {flag('map', f'{name}_own={self.table.alias(column)}')} to rename it."
+        )
 
     def _apply(self, name: str, rule: Rule) -> Array:
         arguments = [self[needed] for needed in rule.inputs]
@@ -121,7 +134,7 @@ class Quantities:
         for column in (needed for needed in rule.inputs if needed.startswith("fluid")):
             for fluid in dict.fromkeys(self[column]):
                 try:
-                    canonical_name(fluid)
+                    state_of(fluid)
                 except InputError as error:
                     row = self.table.rows[self[column] == fluid][0]
                     raise InputError(
@@ -154,7 +167,7 @@ class Quantities:
         return list(dict.fromkeys(o for n in self.steps[name].inputs for o in self.origins(n)))
 
     def missing(self, name: str, also_available: Iterable[str] = ()) -> InputError:
-        needed = provenance.lacking(name, self.columns.union(also_available))
+        needed = provenance.lacking(name, self.columns.union(also_available), self.table.physics)
         meaning = f" ({QUANTITIES[name].meaning})" if name in QUANTITIES else ""
         lines = [f"{self.table.source} has no column for {name}{meaning}."]
         if needed != [name]:
@@ -162,7 +175,7 @@ class Quantities:
         for wanted in dict.fromkeys([name, *needed]):
             lines += [
                 f"'{twin}' is not taken for '{wanted}', since case can change the meaning. "
-                f"If they are the same, add --map {wanted}={twin}."
+                f"Add {flag('map', f'{wanted}={twin}')} if they are the same."
                 for twin in self.table.columns
                 if twin.casefold() == wanted.casefold() and twin != wanted
             ]
@@ -170,8 +183,9 @@ class Quantities:
             "R134a" if needed[0].startswith("fluid") else f"VALUE {unit_of(needed[0])}".strip()
         )
         lines.append(
-            f"Name a column with --map '{needed[0]}=HEADER', or give one value for all rows with "
-            f"--set '{needed[0]}={example}'. The columns are: {listing(self.table.columns, 40)}."
+            f"{flag('map', f'{needed[0]}=HEADER')} names a column, and "
+            f"{flag('set', f'{needed[0]}={example}')} gives one value for all rows. The columns "
+            f"are: {listing(self.table.columns, 40)}."
         )
         return MissingColumn(" ".join(lines))
 

@@ -14,9 +14,28 @@ CASE_MATTERS = {"p", "x", "q", "y", "r", "a", "m", "f", "z"}
 # ...and for these only a unit of the right dimension settles it (H and h, g and G, nu and Nu).
 CASE_NEEDS_UNIT = {"h", "g", "u", "v", "nu"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|(?<!\bu)\((.*)\))")
-_DIFFERENCE = re.compile(
-    r"^(?:(?i:delta)|Δ|u\(|d_?[TP]|D[TP]|dp|dt)|\bT\w* ?[-−] ?T"
-    r"|(?i:diff|superheat|subcool|rise|drop|approach|lmtd|excess|glide)"
+_DIFFERENCE_WORDS = re.compile(
+    r"(t|temp|p)?(delta[tp]?|diff|difference|differential|superheat|subcool|subcooling|rise|drop"
+    r"|approach|lmtd|excess|glide)"
+)
+# dT_wall and Tw - Tb, but not DTank or Temp - Top.
+_DIFFERENCE_SYMBOLS = re.compile(
+    r"^(?:Δ|u\(|d_?T|(?i:delta_?t)|DT(?![a-z])|dt(?![a-z]))"
+    r"|\bT(?!emp)\w* ?[-−] ?T(?:_\w+|\d+|sat|bulk|wall|in|out|inf|amb|[bwfs])\b"
+)
+_PRESSURE_DIFFERENCE = re.compile(r"^(?:d_?[Pp]|DP|(?i:delta_?p))(?![a-z]{4})")
+# Letters that people use for anything, so that x [m] is no quality and V [V] no velocity.
+GENERIC = set("xXYHRfQVUMz")
+# At the end of a name these can only be units. Others, as in D_in or t_min, may be subscripts.
+_PLAIN_SUFFIX = re.compile(
+    r"(?i)[mcuμ]m|ft|inch|micron|[km]pa|mbar|psi[agd]?|bar[ag]|atm|[km]w|[km]j|btu"
+    r"|deg ?[cfk]?|°[cf]|[sn]?lpm|lph|gpm|s?cfm|sccm|cst|mpas|rpm|khz|kgh|mmhg|[mc]m[23]|ft[23]"
+)
+# T_w_c and h_l_in are subscripts too, so a compound has to be of a kind that is in use.
+_COMPOUND_SUFFIX = re.compile(
+    r"(?i)(?:[mk]?w|btu/hr?|[km]?j|btu|kcal|[km]?pa|m?bar|psi|k?g|lbm?|m?n)/(?:[mc]?m|ft|kg|lbm?|mol).*"
+    r"|(?:k?g|lbm?|t|m?l|gal|[mc]?m[23]?|km|ft[23]?|btu|kcal|[ns]l|nm3)/(?:s|sec|min|h|hr)(?:/.*)?"
+    r"|[muμ]?pa s|[mk]?w/k|(?:c?m2 ?)?k/k?w|g/kg"
 )
 _UNCERTAINTY = re.compile(r"[uU]\s*\((\w[\w /]*)\)\s*(?:\[(.*)\]|\((.*)\))?")
 
@@ -27,16 +46,28 @@ def _spelling(name: str) -> str:
 
 @cache
 def _by_spelling() -> dict[str, str]:
-    spellings = {_spelling(s): q.name for q in QUANTITIES.values() for s in q.spellings}
+    spellings = {
+        _spelling(s): q.name for q in QUANTITIES.values() for s in (*q.spellings, *q.long_names)
+    }
     return spellings | {_spelling(name): name for name in QUANTITIES}
+
+
+def _is_difference(text: str, unit: str) -> bool:
+    """By whole words, so that T_diffuser and T_droplet are temperatures."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)
+    if _DIFFERENCE_SYMBOLS.search(text) or any(
+        _DIFFERENCE_WORDS.fullmatch(w.lower()) for w in words
+    ):
+        return True
+    # In degrees, DP is a dew point.
+    return bool(_PRESSURE_DIFFERENCE.search(text)) and fits("P", unit)
 
 
 def converter(name: str, unit: str, header: str = "") -> units.Conversion:
     """The conversion to SI for the column `name`, known or not."""
-    known = QUANTITIES.get(name)
-    if known:
+    if known := QUANTITIES.get(name):
         return units.conversion(unit, known.unit, known.domain == "d")
-    return units.conversion(unit, None, any(_DIFFERENCE.search(text) for text in (name, header)))
+    return units.conversion(unit, None, any(_is_difference(text, unit) for text in (name, header)))
 
 
 def fits(name: str, unit: str) -> bool:
@@ -81,16 +112,50 @@ def split_header(header: str) -> tuple[str, str | None]:
     if recognise(header, None):
         return header, None
     for cut in reversed([m.start() for m in re.finditer(r"[_ ]|, ?| / ", header)]):
-        stem, unit = header[:cut].strip(" ,/"), header[cut + 1 :].strip(" /").replace("_", "/")
+        stem, unit = header[:cut].strip(" ,/"), _slashed(header[cut + 1 :].strip(" /"))
         name = recognise(stem, None)
-        if name and QUANTITIES[name].unit and unit and _is_suffix_unit(name, unit):
+        if name and unit and _is_suffix_unit(name, unit):
             return stem, unit
     return header, None
 
 
+def own_suffix(header: str) -> tuple[str, str] | None:
+    """`q_peak_W_cm2` as a name and a unit, for a column that is no known quantity."""
+    header = unicodedata.normalize("NFKC", header).strip()
+    for cut in re.finditer(r"(?<=\S)(?:_|,? / ?|, ?| )", header):
+        stem, unit = header[: cut.start()], _slashed(header[cut.end() :])
+        if _is_plainly_a_unit(stem, unit):
+            return stem, unit
+    return None
+
+
+def _slashed(suffix: str) -> str:
+    """`W_m2_K` as `W/m2/K`, but `mPa_s` as `mPa s` and `m2_K_W` as `m2 K/W`."""
+    unit = suffix.replace("_per_", "/").replace("_", "/")
+    return re.sub(r"(?i)(?<=pa)/(?=s$)|(?<=^deg)/|(?<=m2)/(?=k/k?w$)", " ", unit)
+
+
+def _is_plainly_a_unit(stem: str, unit: str) -> bool:
+    if unit in ("C", "F"):
+        return bool(re.match(r"(?i)(d_?|delta_?|Δ)?t|.*temp", stem))
+    if unit == "bar":  # After anything but a pressure, it is a mean.
+        return bool(re.match(r"(?i)(d_?|delta_?|Δ)?p(?!r\b)|.*press", stem))
+    if not (_PLAIN_SUFFIX.fullmatch(unit) or _COMPOUND_SUFFIX.fullmatch(unit)):
+        return False
+    return units.is_unit(unit)
+
+
 def _is_suffix_unit(name: str, unit: str) -> bool:
+    if not QUANTITIES[name].unit:
+        return unit.lower() in ("%", "pct", "percent")
     # In T_w_c or D_in the tail is more likely a subscript than a unit.
-    return unit not in ("c", "f", "r", "k", "in", "a", "at") and fits(name, unit)
+    if unit in ("c", "f", "r", "k", "in", "a", "at", "1", "-") or not units.is_unit(unit):
+        return False
+    try:
+        converter(name, unit)
+    except InputError:  # A unit in doubt is still a unit, and is asked about when it is used.
+        return len(unit) > 1 and not fits("", unit)
+    return True
 
 
 def identifier(stem: str) -> str:
@@ -102,3 +167,23 @@ def unused_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+def is_long_name(stem: str, name: str) -> bool:
+    """Such a name gives way to a column that spells the quantity more exactly."""
+    return name in QUANTITIES and _spelling(stem) in map(_spelling, QUANTITIES[name].long_names)
+
+
+def is_uncertainty(title: str) -> bool:
+    return title.startswith("u(") and title.endswith(")")
+
+
+def suffix_for(name: str, header: str) -> str | None:
+    """The unit at the end of a `header` that is mapped to the known quantity `name`."""
+    if name not in QUANTITIES:
+        return None
+    for cut in re.finditer(r"(?<=\S)[_ ]", header):
+        unit = _slashed(header[cut.end() :])
+        if unit and _is_suffix_unit(name, unit):
+            return unit
+    return None

@@ -6,6 +6,10 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from corrfit.arrays import Array
+
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)"
     r"(?: ?[EeDd] ?(?P<power>[-+]? ?\d+))?(?P<percent> ?%)?",
@@ -14,6 +18,29 @@ _NUMBER = re.compile(
 _PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 _DASHES = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CERTAIN_CODES = [9.9e37, 9.91e37, 9.99e37, 9.999e37, 9.9999e37]
+_CODES = [
+    999,
+    999.9,
+    999.25,
+    999.99,
+    6999,
+    7999,
+    9999,
+    9999.9,
+    9999.99,
+    32767,
+    32768,
+    65535,
+    99999,
+    99999.9,
+    999999,
+    9999999,
+    1e9,
+    9e9,
+    2**31 - 1,
+    2**31,
+]
 MISSING = {"", "-", "--", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "n.a."}
 
 
@@ -73,3 +100,18 @@ def decimal_evidence(cells: Iterable[Any]) -> tuple[set[str], str | None]:
         if len(works) == 1:
             proven |= works
     return proven, doubtful
+
+
+def overloads(values: Array) -> Array:
+    """Where a logger wrote a code, such as 9.9E+37 or -9999, in place of a reading."""
+    sizes = abs(values)
+    is_code = np.isin(sizes, _CODES) | (sizes >= 1e30)
+    if not is_code.any():
+        return is_code
+    rest = values[~is_code & np.isfinite(values)]
+    is_certain = np.isin(sizes, _CERTAIN_CODES)
+    if not rest.size:
+        return is_certain
+    # A code could be a true reading, unless it lies far from the others.
+    is_far = sizes > np.where(sizes >= 1e9, 1e3, 5) * abs(rest).max()
+    return is_certain | (is_code & (is_far | ((values < 0) & (rest.min() >= 0))))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from corrfit.errors import Notice
+from corrfit.errors import Notice, flag
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.tables.table import Table
 
@@ -56,13 +56,13 @@ def suspect_units(table: Table, read: Mapping[str, np.ndarray]) -> list[Notice]:
         if limits is None or limits[0] <= (median := float(np.median(values))) <= limits[1]:
             continue
         suspected = limits[2] if median < limits[0] else limits[3]
+        cure = flag("map", f"{name}={table.alias(column)} [{suspected}]")
         notices.append(
             Notice(
                 "units",
                 f"{table.source}: '{column.header}' states no unit, so its typical value was read "
                 f"as {median:.4g} {QUANTITIES[name].unit}. Is it in "
-                f"{suspected.replace('degC', '°C')}? If so, add --map '{name}={column.header} "
-                f"[{suspected}]'.",
+                f"{suspected.replace('degC', '°C')}? If so, add {cure} to say so.",
             )
         )
     return notices

@@ -70,7 +70,7 @@ class Shifted:
             return None
         rules = [
             rule
-            for rule in provenance.preferred_rules(name, self.base.columns)
+            for rule in provenance.preferred_rules(name, self.base.columns, self.base.table.physics)
             if rule.is_definition
             and any(provenance.depends_on(n, self.changes) for n in rule.inputs)
         ]

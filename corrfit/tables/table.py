@@ -13,13 +13,15 @@ from corrfit.errors import (
     InputError,
     Notice,
     UnreadableCells,
+    flag,
     listing,
     unknown_name,
 )
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables import headers
-from corrfit.tables.numbers import decimal_evidence, is_percentage, to_number
+from corrfit.tables.headers import is_uncertainty
+from corrfit.tables.numbers import decimal_evidence, is_percentage, overloads, to_number
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Column:
     foreign: bool = False
     # Numbers that corrfit itself made or checked, among which infinity is a proper limit.
     is_si: bool = False
+    # Whether the unit was read off the end of a name of the user's own, as in L_mm.
+    has_suffix: bool = False
+
+    @property
+    def stem(self) -> str:
+        """The header without its unit."""
+        suffix = headers.own_suffix(self.header) if self.has_suffix else None
+        return (suffix or headers.split_header(self.header))[0]
 
 
 def _label(cell: Any) -> str:
@@ -52,6 +62,11 @@ class Table:
     group: str | None = None
     decimal: str | None = None
     likely_decimal: str | None = "."
+    # Which temperature the wall is measured from; see `physics.rules.PHYSICS`.
+    physics: str | None = None
+    # How the user read the table: its headers as they came, and each `--map` with its header.
+    titles: tuple[str, ...] = ()
+    mapping: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
@@ -85,7 +100,7 @@ class Table:
         if text in self.columns:
             return text
         for name, column in self.columns.items():
-            stem = headers.split_header(column.header)[0]
+            stem = column.stem
             if text in (
                 column.header,
                 stem,
@@ -115,7 +130,7 @@ class Table:
         if len(lines) > 2 * LISTED_ROWS:
             more = [self.rows[at] for at in list(causes)[LISTED_ROWS:]]
             lines[LISTED_ROWS:] = [f"  and rows {listing(more, 100)}"]
-        cure = "Correct these rows, or leave them out with --skip-bad-rows."
+        cure = "Correct these rows, or add --skip-bad-rows to leave them out."
         if len(causes) == len(self) > 1:
             lines[3:] = ["  and every other row."] * (len(self) > 3)
             cure = "Check the column and its unit; --map 'NAME=HEADER [UNIT]' states both."
@@ -124,11 +139,19 @@ class Table:
     def _column(self, name: str) -> Column:
         column = self.columns[name]
         if column.rivals:
+            choice = flag("map", f"{name}={self.alias(column)}")
             raise InputError(
                 f"{self.source}: the columns {listing(map(repr, (column.header, *column.rivals)))} "
-                f"all stand for {name}. Rename one, or choose with --map '{name}=HEADER'."
+                f"all stand for {name}. Rename one, or add {choice} "
+                "or the like to choose."
             )
         return column
+
+    def alias(self, column: Column) -> str:
+        """What `--map` can call a column: its header, or its place if two share that header."""
+        if self.titles.count(column.header) > 1:
+            return f"column_{self.titles.index(column.header) + 1}"
+        return column.header
 
     def conversion(self, name: str) -> units.Conversion:
         column = self._column(name)
@@ -137,10 +160,14 @@ class Table:
         try:
             return headers.converter("" if column.foreign else name, column.unit, column.header)
         except InputError as error:
-            stem = headers.split_header(column.header)[0]
+            is_own = column.foreign or name not in QUANTITIES
+            unit = "-" if is_own else unit_of(name) or "-"
+            cure = flag("map", f"{name}={self.alias(column)} [{unit}]")
+            meaning = "takes its numbers as they are" if is_own else "would say that it is in SI"
             raise InputError(
                 f"{self.source}, column '{column.header}', read as {name}: {error}. Correct the "
-                f"header, or state the unit with --map '{name}={stem} [UNIT]'."
+                f"header, or state the unit: {cure} "
+                f"{meaning}."
             ) from None
 
     def _decimal_mark(self, column: Column) -> str:
@@ -187,29 +214,47 @@ class Table:
         return values
 
     def numbers(self, name: str, allow_blank: bool = False) -> np.ndarray:
-        """The column in SI."""
+        """The column in SI. With `allow_blank`, bad cells are NaN and nothing is announced."""
         if self.columns[name].is_si:
             return self.raw_numbers(name)
-        values, to_si = self.raw_numbers(name), self.conversion(name)
-        cells = self.columns[name].cells
-        causes = {
-            int(at): f"'{_label(cells[at])}' is not a number"
-            if _label(cells[at])
-            else "blank (a missing value)"
-            for at in np.flatnonzero(~np.isfinite(values))
-        }
+        values, to_si, column = self.raw_numbers(name), self.conversion(name), self.columns[name]
+        cells, causes = column.cells, {}
+        for at in np.flatnonzero(~np.isfinite(values)).tolist():
+            shown = _label(cells[at])
+            causes[at] = f"'{shown}' is not a number" if shown else "blank (a missing value)"
+        for at in np.flatnonzero(overloads(values) & np.isfinite(values)).tolist():
+            causes[at] = f"{values[at]:.10g} is a logger's code for an overload or a missing value"
+        if to_si.unit and cells.dtype == object and not is_uncertainty(name):
+            for at in (at for at, cell in enumerate(cells.tolist()) if is_percentage(cell)):
+                causes[at] = f"'{_label(cells[at])}' is a percentage, but {name} has a unit"
         if causes and not allow_blank:
-            raise self.bad_rows(name, causes, UnreadableCells)
-        if to_si.offset and not (to_si.gauge or allow_blank or name in QUANTITIES):
+            raise self.bad_rows(name, dict(sorted(causes.items())), UnreadableCells)
+        values = values * to_si.scale + to_si.offset
+        values[list(causes)] = np.nan
+        if not allow_blank:
+            self._announce(name, to_si)
+        return values
+
+    def _announce(self, name: str, to_si: units.Conversion) -> None:
+        """An equation may have been written for an own column as it stands, and not for SI."""
+        column = self.columns[name]
+        if to_si.gauge:
+            message = f"'{column.header}' is gauge pressure; 101,325 Pa was added."
+        elif not to_si.changes_values or (name in QUANTITIES and not column.foreign):
+            return
+        elif to_si.offset:
             message = (
-                f"'{self.columns[name].header}' was read as a temperature, in kelvin. If it is a "
+                f"'{column.header}' was converted to kelvin, as a temperature. If it is a "
                 "difference, give its unit as delta_degC or delta_degF."
             )
-            self.warn(Notice("units", message))
-        if to_si.gauge:
-            message = f"'{self.columns[name].header}' is gauge pressure; 101,325 Pa was added."
-            self.warn(Notice("units", message))
-        return values * to_si.scale + to_si.offset
+        else:
+            as_it_is = flag("map", f"{name}={self.alias(column)} [-]")
+            message = (
+                f"'{column.header}' was converted from {column.unit} to "
+                f"{to_si.unit or 'a fraction'} (times {to_si.scale:.6g}), since equations work in "
+                f"SI. If yours expects {column.unit}, add {as_it_is} to keep it so."
+            )
+        self.warn(Notice("units", message))
 
     def is_numeric(self, name: str) -> bool:
         if name in QUANTITIES and QUANTITIES[name].is_text:
@@ -267,8 +312,7 @@ class Table:
                         )
                         cells = values.astype(int) if whole else values
                         if by_header and to_si.changes_values:
-                            stem = headers.split_header(column.header)[0]
-                            title = f"{stem} [{to_si.unit or '-'}]"
+                            title = f"{column.stem} [{to_si.unit or '-'}]"
             except InputError:
                 pass  # Nothing needs this column, so it is passed on untouched.
             shown[title if title not in shown else name] = cells

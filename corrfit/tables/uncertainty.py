@@ -10,7 +10,8 @@ from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables import headers
 from corrfit.tables.derive import Quantities
-from corrfit.tables.numbers import is_percentage
+from corrfit.tables.headers import is_uncertainty
+from corrfit.tables.numbers import is_percentage, overloads
 from corrfit.tables.shifted import Shifted
 from corrfit.tables.table import Table
 
@@ -27,10 +28,6 @@ class Uncertainty:
 
     def sd(self, values: Array, rows: slice = slice(None)) -> Array:
         return self.amount[rows] + np.where(self.share[rows] > 0, self.share[rows] * abs(values), 0)
-
-
-def is_uncertainty(title: str) -> bool:
-    return title.startswith("u(") and title.endswith(")")
 
 
 def stated_uncertainties(table: Table) -> dict[str, Uncertainty]:
@@ -50,7 +47,9 @@ def stated_uncertainties(table: Table) -> dict[str, Uncertainty]:
 def _read(table: Table, title: str, name: str) -> Uncertainty:
     """A number with no unit of its own has that of the column it speaks of."""
     column, numbers = table.columns[title], table.raw_numbers(title)
-    unusable = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0))).tolist()
+    unusable = np.flatnonzero(
+        ~(np.isfinite(numbers) & (numbers >= 0) & ~overloads(numbers))
+    ).tolist()
     if unusable:
         raise table.bad_rows(
             title, dict.fromkeys(unusable, "must be a number, 0 or more"), UnreadableCells

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import corrfit
 from corrfit import InputError
 from corrfit.physics.quantities import QUANTITIES
-from corrfit.tables import cells
+from corrfit.tables.files import cells
 from corrfit.tables.headers import recognise
 from corrfit.tables.opening import open_table
 
@@ -165,7 +165,9 @@ def test_common_names_are_recognised(header, name):
 
 
 def test_every_listed_spelling_leads_to_its_own_quantity():
-    listed = [(s, q.name) for q in QUANTITIES.values() for s in (q.name, *q.spellings)]
+    listed = [
+        (s, q.name) for q in QUANTITIES.values() for s in (q.name, *q.spellings, *q.long_names)
+    ]
     assert [(s, name) for s, name in listed if recognise(s, None) != name] == []
 
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import corrfit
@@ -85,3 +86,24 @@ def test_liu_winterton_converges_on_r134a_in_every_fold():
         FOLDER / "r134a-plain-tube.csv", "liu-winterton", set={"fluid": "R134a"}, group="series"
     )
     assert result.best.converged and "not-converged" not in [n.code for n in result.warnings]
+
+
+def test_the_critical_heat_flux_database_is_read_as_it_is():
+    path = FOLDER / "chf-water-tubes.csv"
+    form = "q = C * G^a * exp(b*Inlet_Subcooling) * Heated_Length^c * D^d * (1-p_r)^n"
+    checked = corrfit.check(
+        form, path, set={"fluid": "water"}, map={"q": "CHF"}, group="Reference ID"
+    )
+    raw = pd.read_csv(path, skiprows=[1], index_col=False)
+    assert (checked.rows, checked.groups) == (24_579, 60)
+    columns = {
+        "q": ("CHF", 1e3),
+        "G": ("Mass Flux", 1),
+        "P": ("Pressure", 1e3),
+        "D": ("Tube Diameter", 1),
+        "length": ("Heated Length", 1),
+        "Inlet_Subcooling": ("Inlet Subcooling", 1e3),
+    }
+    for name, (header, factor) in columns.items():
+        read = checked.quantities.loc[name, ["least", "median", "greatest"]].astype(float)
+        np.testing.assert_allclose(read, factor * raw[header].quantile([0, 0.5, 1]))

@@ -7,7 +7,7 @@ import numpy as np
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice, listing
 from corrfit.models.curve import Curve
-from corrfit.physics.provenance import depends_on, route
+from corrfit.physics.provenance import depends_on
 from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
 
@@ -15,7 +15,7 @@ LARGE = 3.0
 STEP = 1e-3
 # What a designer has to find, each with the quantities that move when it does.
 _OUTCOMES = {
-    "dT": ("dT", "dT_sat", "T_w"),
+    "dT": ("dT", "dT_sat", "dT_cond", "T_w"),
     "q": ("q",),
     "LMTD": ("LMTD",),
     "dp": ("dp", "head_loss"),
@@ -52,7 +52,7 @@ def _with_reference(quantities: Quantities) -> Quantities:
 
 def _grown(quantities: Quantities, variable: str) -> Arrays:
     def value(name: str) -> Array:
-        steps = route(name, {*quantities.columns, *quantities.values})
+        steps = quantities.route(name, quantities.values)
         # What the fit never needed is not worth loading CoolProp for; any value will do.
         if steps is None or any(rule.uses_coolprop for rule in steps.values()):
             return np.ones(len(quantities.table))
@@ -65,6 +65,8 @@ def _grown(quantities: Quantities, variable: str) -> Arrays:
     if variable == "dT":
         wall = value("T_w")
         rise = wall - value("T_b") if quantities.has("T_b") else value("dT_sat")
+        if quantities.table.physics == "condensing":
+            rise = -value("dT_cond")
         changes["T_w"] = wall + STEP * rise
     return changes
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from corrfit.arrays import Array
-from corrfit.errors import InputError, Notice, listing
+from corrfit.errors import InputError, Notice, flag, listing
 from corrfit.fitting.inference import Inference
 from corrfit.fitting.problem import Problem
 from corrfit.models.error_model import StudentErrors
@@ -73,7 +73,7 @@ def clustering(table: Table, residuals: Array, used: set[str]) -> Iterator[Notic
         yield Notice(
             "clustered",
             f"Residuals cluster by '{best}', which explains {share:.0%} of their variance, "
-            f"{consequence} Refit with --group {best}.",
+            f"{consequence} Refit with {flag('group', best)} added.",
         )
     elif (lag := float(residuals[1:] @ residuals[:-1]) / total) > max(
         0.2, -special.ndtri(SIGNIFICANT) / np.sqrt(count)

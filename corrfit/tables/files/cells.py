@@ -1,25 +1,17 @@
-"""From a file's bytes to rows of cells: encodings, delimiters and worksheets."""
+"""From a file's bytes to rows of cells: its kind, encoding and delimiter."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from corrfit.errors import InputError, listing, unknown_name
+from corrfit.errors import InputError
+from corrfit.tables.files import labview, workbooks
+from corrfit.tables.files.grid import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, SNIFFED_LINES, Grid, Row
 from corrfit.tables.numbers import looks_numeric
 
-MAX_BYTES = 200_000_000
-MAX_ROWS = 1_000_000
-MAX_COLUMNS = 2_000
-SNIFFED_LINES = 300
-
-Row = tuple[int, list[Any]]
 _BOMS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,17 +19,11 @@ _BOMS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_MARKUP = re.compile(
+    r"\s*(<(\?xml|!doctype|!--|html|head|meta|body|table|div|style)\b|<!--|MIME-Version:)",
+    re.IGNORECASE,
+)
 _SPACED_EXPONENT = re.compile(r"(?<=[\d.])([EeDd]) (?=\d\d(?![\d.]))")
-
-
-@dataclass
-class Grid:
-    """Rows of cells, each with its row number in the file."""
-
-    source: str
-    rows: list[Row]
-    delimiter: str = ""
-    notes: list[str] = field(default_factory=list)
 
 
 def read_grid(path: Path, sheet: str | None = None, encoding: str | None = None) -> Grid:
@@ -48,14 +34,18 @@ def read_grid(path: Path, sheet: str | None = None, encoding: str | None = None)
             content = stream.read(MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    if content.startswith(b"PK\x03\x04"):
-        return _read_workbook(str(path), content, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or protected Excel file. Save it as .xlsx or CSV.")
+    if content.startswith(workbooks.SIGNATURES):
+        return workbooks.read(str(path), content, sheet)
+    text, notes = _decode(str(path), content, encoding)
+    if _MARKUP.match(text):
+        raise InputError(
+            f"{path} is HTML or XML, whatever its name says. Open it in a spreadsheet program, and "
+            "save it as .xlsx or CSV."
+        )
     if sheet is not None:
         raise InputError(f"{path} is a text file, which has no sheets. Leave out --sheet.")
-    text, notes = _decode(str(path), content, encoding)
-    grid = _split(str(path), text)
+    is_labview = text.startswith(labview.SIGNATURE)
+    grid = labview.read(str(path), text) if is_labview else _split(str(path), text)
     grid.notes += notes
     return grid
 
@@ -76,7 +66,9 @@ def _decode(source: str, content: bytes, encoding: str | None) -> tuple[str, lis
         notes = [f"{source} was read as {label}; --encoding names another code page."]
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(f"{source} is not a text table. Give CSV, TSV, plain text or .xlsx.")
+        raise InputError(
+            f"{source} is not a text table. Give CSV, TSV, plain text, .xlsx, .xls or .ods."
+        )
     return text, notes
 
 
@@ -108,7 +100,7 @@ def _spaced(lines: Iterable[str]) -> Iterator[Row]:
             yield number, re.findall(rf"{bracketed}|\S+", line)
             continue
         line = _SPACED_EXPONENT.sub(r"\1+", re.sub(r"^\s*Data:", "", line))
-        words = re.findall(rf'"[^"]*"|[^\s\[(]+\s*(?:{bracketed})(?!\S)|\S+', line)
+        words = re.findall(rf'"[^"]*"|\'[^\']*\'(?!\S)|[^\s\[(]+\s*(?:{bracketed})(?!\S)|\S+', line)
         yield number, [word.strip('"') for word in words]
 
 
@@ -140,75 +132,18 @@ def _split(source: str, text: str) -> Grid:
                 mark: list(split(lines[:SNIFFED_LINES])) for mark, split in _SPLITTERS.items()
             }
             delimiter = max(sample, key=lambda mark: _fitness(sample[mark], mark))
-            if delimiter == "," and not _has_words_in_columns(sample[","]):
+            if delimiter == "," and _has_decimal_commas(sample[","], sample[" "]):
                 delimiter = " "
         return Grid(source, list(_SPLITTERS[delimiter](lines)), delimiter)
     except csv.Error as error:
         raise InputError(f"{source} has an unclosed quotation mark ({error}).") from error
 
 
-def _has_words_in_columns(rows: list[Row]) -> bool:
-    """Commas that never split a header are decimal commas."""
-    return any(len(row) > 1 and not any(map(looks_numeric, row)) for _, row in rows)
-
-
-def _cell_value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value * 100:.12e}%" if "%" in (cell.number_format or "") else value
-    return "" if value is None else str(value).removesuffix(" 00:00:00")
-
-
-def _sheet_rows(source: str, sheet: Any, most: int) -> list[Row]:
-    sheet.reset_dimensions()
-    rows = []
-    for number, row in enumerate(islice(sheet.iter_rows(), most), start=1):
-        cells = [_cell_value(cell) for cell in row[: MAX_COLUMNS + 1]]
-        if any(cell != "" for cell in cells):
-            rows.append((number, cells))
-    if len(rows) > MAX_ROWS + SNIFFED_LINES:
-        raise InputError(f"{source} is over the limit of {MAX_ROWS:,} rows. Split or thin it.")
-    return rows
-
-
-def _choose_sheet(source: str, book: Any, wanted: str | None) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if wanted is not None:
-        named = [s for name, s in sheets.items() if name.strip().lower() == wanted.strip().lower()]
-        if not named:
-            raise InputError(f"{source}: {unknown_name('sheet', wanted, sheets)}")
-        return named[0]
-    tables = [
-        name
-        for name, sheet in sheets.items()
-        if sum(any(map(looks_numeric, row)) for _, row in _sheet_rows(source, sheet, SNIFFED_LINES))
-        > 1
-    ]
-    if len(tables) > 1:
-        raise InputError(
-            f"{source} has tables on the sheets {listing(tables)}. Name one with --sheet."
-        )
-    return sheets[tables[0]] if tables else book.worksheets[0]
-
-
-def _read_workbook(source: str, content: bytes, wanted: str | None) -> Grid:
-    import warnings
-
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 2 * MAX_BYTES:
-            raise InputError(
-                f"{source} unpacks to over {2 * MAX_BYTES // 10**6} MB. Save it as CSV."
-            )
-        with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheet = _choose_sheet(source, book, wanted)
-            rows = _sheet_rows(source, sheet, 2 * MAX_ROWS)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook can fail anywhere in the XML readers.
-        raise InputError(f"{source} is not a readable .xlsx workbook. Save it again.") from error
-    several = len(book.worksheets) > 1
-    return Grid(f"{source} (sheet {sheet.title})" if several else source, rows)
+def _has_decimal_commas(by_commas: list[Row], by_spaces: list[Row]) -> bool:
+    """Commas that never split a header, and stand only inside numbers, are decimal commas."""
+    if any(len(row) > 1 and not any(map(looks_numeric, row)) for _, row in by_commas):
+        return False
+    cells = [cell for _, row in by_spaces for cell in row]
+    with_commas = [cell for cell in cells if "," in cell]
+    inside = sum(looks_numeric(cell) and cell[-1] != "," for cell in with_commas)
+    return 2 * inside >= len(with_commas) and len(with_commas) < len(cells)

@@ -1,0 +1,69 @@
+"""Which temperature difference drives the heat flux, where a form leaves that open."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from corrfit.arrays import Array
+from corrfit.errors import BadRows, InputError, flag
+from corrfit.physics.rules import PHYSICS
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
+
+FORMULAS = {"single-phase": "T_w - T_b", "boiling": "T_w - T_sat", "condensing": "T_sat - T_w"}
+
+
+def question(source: str, kinds: Sequence[str]) -> InputError:
+    choices = ", or ".join(f"{flag('physics', kind)} for {FORMULAS[kind]}" for kind in kinds)
+    return InputError(
+        f"{source} gives more than one difference that could drive the heat flux, and the "
+        f"equation does not say which it means. Add {choices}."
+    )
+
+
+def _reading(table: Table, physics: str, names: Collection[str]) -> Array | None:
+    """The `names` under one kind of physics, with NaN in bad rows; None if most rows deny it."""
+    kept = np.arange(len(table))
+    while 2 * len(kept) > len(table):
+        quantities = Quantities(replace(table.take(kept), physics=physics, notes=[], notices=[]))
+        try:
+            values = np.full((len(names), len(table)), np.nan)
+            values[:, kept] = [quantities.get(name, False) for name in names]
+            # A wall that heats the fluid condenses nothing.
+            if physics == "condensing" and "T_b" in table and quantities.has("T_w"):
+                return values if np.median(quantities["T_w"] - quantities["T_b"]) < 0 else None
+            return values
+        except BadRows as error:
+            kept = np.delete(kept, list(error.causes))
+        except InputError:
+            break
+    return None
+
+
+def settled_physics(
+    table: Table, names: Collection[str], kinds: Sequence[str] = tuple(PHYSICS)
+) -> str | None:
+    """The one of `kinds` that the table allows for deriving `names`, or None if it is all the same.
+
+    Raises an error that asks if two of them give different values.
+    """
+    routes = {
+        kind: [Quantities(replace(table, physics=kind)).route(n) for n in names] for kind in kinds
+    }
+    dependent = [
+        name
+        for at, name in enumerate(names)
+        if any(rule.physics for found in routes.values() for rule in (found[at] or {}).values())
+    ]
+    possible = [kind for kind in kinds if None not in routes[kind]]
+    if not dependent or len(possible) < 2:
+        return possible[0] if dependent and possible else None
+    readings = {kind: v for kind in possible if (v := _reading(table, kind, dependent)) is not None}
+    if not readings:
+        return possible[0]  # Its error names the rows.
+    first, *others = readings.values()
+    with np.errstate(all="ignore"):
+        if any((abs(other / first - 1) > 1e-6).any() for other in others):
+            raise question(table.source, list(readings))
+    return None if others else next(iter(readings))
