@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from corrfit.errors import InputError
 from corrfit.models.form import Form
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import PHYSICS
 from corrfit.tables.derive import Quantities
-from corrfit.tables.driving import question, settled_physics
+from corrfit.tables.driving import physics_behind_h, question, settled_physics
 from corrfit.tables.table import Table
 
 # The names by which an equation shows its physics.
@@ -63,21 +65,22 @@ def with_physics(form: Form, table: Table) -> Form:
         if len(kinds) == 1
         else settled_physics(table, [form.response, *form.inputs], kinds)
     )
+    physics = physics or physics_behind_h(table, kinds)
     return replace(form, record=form.record | {"physics": physics}) if physics else form
 
 
-def physics_for_solving(form: Form, table: Table) -> str:
-    """As `with_physics`, for a table that may lack the wall temperature."""
+def physics_for_solving(form: Form, table: Table, unknown: str) -> str:
+    """As `with_physics`, for a table whose wall temperature is not read if it is the unknown."""
     kinds, quantities = possible_physics(form, table), Quantities(table)
     if len(kinds) == 1:
         return kinds[0]
     named = [kind for kind in kinds if PHYSICS[kind][0] in table]
     if len(named) == 1:
         return named[0]
-    if quantities.route("T_w") == {} and (
-        found := settled_physics(table.without({"h"}), ["h"], kinds)
-    ):
-        return found
+    if unknown == "q" and "T_w" in table:
+        any_flux = table.without({"h"}).with_values("q", np.ones(len(table)))
+        if found := settled_physics(any_flux, ["h"], kinds):
+            return found
     kinds = [kind for kind in kinds if kind != "condensing"]
     offered = [kind for kind in kinds if quantities.has(PHYSICS[kind][1])]
     # A saturation temperature that merely could be looked up does not compete with a column.

@@ -67,7 +67,7 @@ def factors(text: str) -> Factors:
             if power < 0 and signs[-1] < 0:  # Whoever writes W/m-2 means W/m2, or does not.
                 raise ValueError(text)
             groups[-1] += [(name, own * power * signs[-1]) for name, own in inner]
-    if len(groups) > 1 or not groups[0] or any(not 0 < abs(p) <= 9 for _, p in groups[0]):
+    if len(groups) > 1 or not groups[0] or any(not 0 < abs(p) <= 30 for _, p in groups[0]):
         raise ValueError(text)
     return groups[0]
 
@@ -90,15 +90,17 @@ def _splits(word: str, any_case: bool, most: int = 3) -> Iterator[list[str]]:
 
 def _meanings(word: str, power: float, is_alone: bool, any_case: bool) -> list[Factors]:
     whole: list[Factors] = [[(symbol, power)] for symbol in _symbols(word, any_case)]
-    # Below a slash, mK and ms are metre kelvin and metre second.
-    if whole and not (word.casefold() in ("mk", "ms") and power < 0):
+    # Below a slash, mK and ms are metre kelvin and metre second; Nm is never a nanometre.
+    is_pair = word == "Nm" or (word.casefold() in ("mk", "ms") and power < 0)
+    # KW is a kilowatt in the wrong case, and no kelvin watt.
+    if word.casefold() in BY_FOLDED_CASE and not is_pair:
         return whole
-    if is_alone and not word.casefold().endswith(("pas", "ms")):
-        return whole
+    if is_alone and power == 1 and not (is_pair or word.casefold().endswith("pas")):
+        return []  # A plain word in brackets is more likely a remark.
+    splits = [s for s in _splits(word, any_case) if len(s) > 1 and s[0] not in "KCFR"]
+    fewest = min(map(len, splits), default=0)
     return [
-        [*((symbol, 1.0) for symbol in split[:-1]), (split[-1], power)]
-        for split in _splits(word, any_case)
-        if len(split) > 1
+        [*((symbol, 1.0) for symbol in s[:-1]), (s[-1], power)] for s in splits if len(s) == fewest
     ]
 
 

@@ -130,6 +130,7 @@ _STANDARD_STATE = (
 )
 # Patterns for whole words, each with why corrfit asks.
 QUESTIONS = [
+    (re.compile(r"[mun][MS]|NM"), "is no unit of this field in that case. Write mm, ms, nm or N m"),
     (re.compile(r"(?i)[ns]l(pm|ph|m)?|nml|smlm|scc[ms]|scf[mhd]?|l[ns]|ml[ns]"), _STANDARD_STATE),
     (re.compile(r"(?i)[ns]m3"), _STANDARD_STATE),
     (

@@ -16,7 +16,7 @@ from corrfit.physics.unit_syntax import Factors
 from corrfit.physics.unit_words import ONLY_IN_CONTEXT, QUESTIONS, WORDS
 
 ATMOSPHERE = 101_325.0
-NO_UNIT = {"", "-", "--", "–", "—", "−", "1", "none", "dimensionless", "unitless"}
+NO_UNIT = {"", "-", "--", "–", "—", "−", "1", "none", "n/a", "dimensionless", "unitless"}
 _GAUGE = re.compile(r"(psi|m?bar|[km]?Pa)[ _-]?(?:g|\(g\)|gauge|gage|\(gauge\))", re.IGNORECASE)
 _ABSOLUTE = re.compile(r"(?<=[a-z])[ _-]?(\(a\)|\(?abs\.?\)?|absolute)$", re.IGNORECASE)
 _DELTA = re.compile(r"^(?:delta[ _]?|Δ ?)(?=deg|°|[CFK]$)")
@@ -72,10 +72,12 @@ def _tidy(text: str) -> str:
 
 def _is_spelt_out(word: str) -> bool:
     """A whole name such as `kilopascal` has one meaning, though it is not among the symbols."""
+    if len(word) < 5:
+        return False
     import pint
 
     try:
-        return len(word) > 4 and _registry().get_name(word) in (
+        return _registry().get_name(word) in (
             word,
             word.removesuffix("s"),
             word.replace("tre", "ter"),
@@ -150,7 +152,7 @@ def _in_si(reading: Factors) -> str:
 
     def written(name: str) -> str:
         size = abs(powers[name])
-        return name if size == 1 else f"{name}{size:g}" if size % 1 == 0 else f"{name}^{size:g}"
+        return name if size == 1 else f"{name}{size:g}" if size in range(10) else f"{name}^{size:g}"
 
     above = " ".join(written(name) for name in powers if powers[name] > 0)
     below = [written(name) for name in powers if powers[name] < 0]

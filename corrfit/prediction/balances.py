@@ -63,7 +63,7 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
             f"{form.response}.{cure}"
         )
     named = [kind for kind, (difference, _) in PHYSICS.items() if difference == name]
-    physics = named[0] if named else physics_for_solving(form, table)
+    physics = named[0] if named else physics_for_solving(form, table, name)
     (rise, reference), sign = PHYSICS[physics], -1 if physics == "condensing" else 1
     if name == "q":
         return Balance(

@@ -96,7 +96,8 @@ class Forecast:
                 low.lowest, high.lowest, low.highest, high.highest, high.count, tuple(noise)
             )
         centre = self._located(rows, coefficients, len(self.posterior))
-        curve, new = (self.curve.from_scale(centre + error) for error in (of_curve, of_new))
+        curve = self.curve.from_scale(centre + of_curve if effects else centre)
+        new = self.curve.from_scale(centre + of_new)
         if self.per_unit is not None:
             curve, new = (values / self.per_unit[rows, None] for values in (curve, new))
         return Draws(curve, new, curve, new)

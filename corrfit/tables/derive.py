@@ -11,7 +11,7 @@ from corrfit.physics import provenance
 from corrfit.physics.cautions import fluid_cautions
 from corrfit.physics.fluids import PropertyGaps, state_of
 from corrfit.physics.quantities import QUANTITIES, unit_of
-from corrfit.physics.rules import Rule
+from corrfit.physics.rules import PHYSICS, Rule
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
 
@@ -172,7 +172,16 @@ class Quantities:
         lines = [f"{self.table.source} has no column for {name}{meaning}."]
         if needed != [name]:
             lines.append(f"It could be derived if the table had {listing(needed)}.")
+        if self.table.physics and needed == [PHYSICS[self.table.physics][1]] != [name]:
+            lines.append(
+                f"If a typed equation is not {self.table.physics}, --physics says what it is."
+            )
         for wanted in dict.fromkeys([name, *needed]):
+            if wanted in self.table:
+                header = self.table.columns[wanted].header
+                lines.append(
+                    f"'{header}' is not taken for it, since its unit has another dimension."
+                )
             lines += [
                 f"'{twin}' is not taken for '{wanted}', since case can change the meaning. "
                 f"Add {flag('map', f'{wanted}={twin}')} if they are the same."

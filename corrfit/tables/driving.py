@@ -67,3 +67,20 @@ def settled_physics(
         if any((abs(other / first - 1) > 1e-6).any() for other in others):
             raise question(table.source, list(readings))
     return None if others else next(iter(readings))
+
+
+def physics_behind_h(table: Table, kinds: Sequence[str]) -> str | None:
+    """The one of `kinds` whose difference gives the table's own h back, if there is just one."""
+    if not {"h", "q", "T_w"} <= table.columns.keys():
+        return None
+    readings = {
+        kind: _reading(table.without({"h", "Nu", "Y", "dT"}), kind, ["h"]) for kind in kinds
+    }
+    own = _reading(table, kinds[0], ["h"])
+    with np.errstate(all="ignore"):
+        agreeing = [
+            kind
+            for kind, h in readings.items()
+            if h is not None and own is not None and np.mean(abs(h / own - 1) < 0.1) > 0.5
+        ]
+    return agreeing[0] if len(agreeing) == 1 else None

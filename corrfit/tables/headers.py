@@ -29,7 +29,7 @@ GENERIC = set("xXYHRfQVUMz")
 # At the end of a name these can only be units. Others, as in D_in or t_min, may be subscripts.
 _PLAIN_SUFFIX = re.compile(
     r"(?i)[mcuμ]m|ft|inch|micron|[km]pa|mbar|psi[agd]?|bar[ag]|atm|[km]w|[km]j|btu"
-    r"|deg ?[cfk]?|°[cf]|[sn]?lpm|lph|gpm|s?cfm|sccm|cst|mpas|rpm|khz|kgh|mmhg|[mc]m[23]|ft[23]"
+    r"|deg ?[cfk]?|°[cf]|[sn]?lpm|lph|gpm|s?cfm|sccm|cst|mpas|rpm|khz|mmhg|[mc]m[23]|ft[23]"
 )
 # T_w_c and h_l_in are subscripts too, so a compound has to be of a kind that is in use.
 _COMPOUND_SUFFIX = re.compile(
@@ -101,6 +101,7 @@ def recognise(stem: str, unit: str | None) -> str | None:
 def split_header(header: str) -> tuple[str, str | None]:
     """`T_w [K]`, `T_w (K)`, `T_w, K` or `q_W_m2` as a name and a unit."""
     header = unicodedata.normalize("NFKC", header).replace("\u200b", "").strip()
+    header = re.sub(r"(?<=\s)(?:\{(.+)\}|<(.+)>)$", r"[\1\2]", header)
     if stated := _UNCERTAINTY.fullmatch(header):
         subject, square, round_ = stated.groups()
         if not (header[0] == "U" and "/" in subject):  # U (W/m2K) is a coefficient.
@@ -112,7 +113,10 @@ def split_header(header: str) -> tuple[str, str | None]:
     if recognise(header, None):
         return header, None
     for cut in reversed([m.start() for m in re.finditer(r"[_ ]|, ?| / ", header)]):
-        stem, unit = header[:cut].strip(" ,/"), _slashed(header[cut + 1 :].strip(" /"))
+        stem, unit = (
+            header[:cut].strip(" ,/").removesuffix(" in"),
+            _slashed(header[cut + 1 :].strip(" /")),
+        )
         name = recognise(stem, None)
         if name and unit and _is_suffix_unit(name, unit):
             return stem, unit
@@ -132,6 +136,8 @@ def own_suffix(header: str) -> tuple[str, str] | None:
 def _slashed(suffix: str) -> str:
     """`W_m2_K` as `W/m2/K`, but `mPa_s` as `mPa s` and `m2_K_W` as `m2 K/W`."""
     unit = suffix.replace("_per_", "/").replace("_", "/")
+    # A name cannot hold a slash, so kWm2 and kgs have lost theirs.
+    unit = re.sub(r"^([kM]?W(?=c?m[2K])|k?J(?=kg)|kg(?=m[23]|s$|hr?$)|m3(?=[sh]$))", r"\1/", unit)
     return re.sub(r"(?i)(?<=pa)/(?=s$)|(?<=^deg)/|(?<=m2)/(?=k/k?w$)", " ", unit)
 
 
@@ -182,6 +188,8 @@ def suffix_for(name: str, header: str) -> str | None:
     """The unit at the end of a `header` that is mapped to the known quantity `name`."""
     if name not in QUANTITIES:
         return None
+    if bracketed := re.search(r"\(([^()]*/.*)\)$", header):  # Meant as a unit, though unreadable.
+        return bracketed[1]
     for cut in re.finditer(r"(?<=\S)[_ ]", header):
         unit = _slashed(header[cut.end() :])
         if unit and _is_suffix_unit(name, unit):

@@ -8,9 +8,11 @@ import numpy as np
 
 from corrfit.errors import InputError, flag, listing
 from corrfit.physics import units
-from corrfit.physics.quantities import QUANTITIES
+from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables import headers
 from corrfit.tables.table import Column, Table
+
+_POWER_OF_TEN = re.compile(r"(?:[×*·]|\bx) ?(?:10(?:\^|\*\*|[⁻²³⁴-⁹]|00)|1[Ee][-+]?\d)|/ ?1000")
 
 
 def _claim(title: str, cells: np.ndarray, is_si: bool) -> tuple[str, str, Column]:
@@ -94,6 +96,12 @@ def mapped(table: Table, mapping: Mapping[str, str]) -> Table:
     for written, text in mapping.items():
         source, unit = map_source(table, text, written)
         column, name = table.columns[source], headers.recognise(written, unit) or written
+        if name in QUANTITIES and not unit and _POWER_OF_TEN.search(column.header):
+            cure = flag("map", f"{name}={table.alias(column)} [{unit_of(name) or '-'}]")
+            raise InputError(
+                f"{table.source}, column '{column.header}': its power of ten could multiply or "
+                f"divide the numbers. State their true unit, as {cure} would for SI."
+            )
         own_unit = column.unit or headers.suffix_for(name, column.header)
         # A letter such as x may stay the user's own, if the column was that already.
         foreign = (

@@ -20,7 +20,6 @@ from corrfit.errors import (
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables import headers
-from corrfit.tables.headers import is_uncertainty
 from corrfit.tables.numbers import decimal_evidence, is_percentage, overloads, to_number
 
 
@@ -224,7 +223,7 @@ class Table:
             causes[at] = f"'{shown}' is not a number" if shown else "blank (a missing value)"
         for at in np.flatnonzero(overloads(values) & np.isfinite(values)).tolist():
             causes[at] = f"{values[at]:.10g} is a logger's code for an overload or a missing value"
-        if to_si.unit and cells.dtype == object and not is_uncertainty(name):
+        if to_si.unit and cells.dtype == object and "%" in str(cells.tolist()):
             for at in (at for at, cell in enumerate(cells.tolist()) if is_percentage(cell)):
                 causes[at] = f"'{_label(cells[at])}' is a percentage, but {name} has a unit"
         if causes and not allow_blank:

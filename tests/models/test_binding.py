@@ -179,3 +179,15 @@ def test_a_saved_form_finds_its_columns_by_their_headers(name, unit, header, val
     assert corrfit.load(f"{tmp_path / 'own.toml'}@one").predict({header: 8})["median"][0] == approx(
         value
     )
+
+
+@pytest.mark.parametrize(
+    ("table", "physics"),
+    [
+        (COOLED | {"h": 2e3}, "condensing"),
+        (HEATED | {"h": 1e4}, "single-phase"),
+        (HEATED | {"h": 4e4}, "boiling"),
+    ],
+)
+def test_a_column_of_h_shows_which_difference_it_was_made_from(table, physics):
+    assert corrfit.check("h = C * q^m", table).form.physics == physics

@@ -76,6 +76,10 @@ FOOT, POUND, BTU, PSI = 0.3048, 0.45359237, 1055.05585262, 6894.757293168
         ("own", "% r.h.", 30, 0.3),
         ("own", "wt%", 30, 0.3),
         ("own", "kilopascal", 1, 1000),
+        ("own", "KW/m2", 1, 1000),
+        ("own", "mPas", 1, 1e-3),
+        ("own", "Nm-2", 1, 1),
+        ("own", "kgm-3", 1, 1),
         ("h", "Wm-2K-1", 2, 2),
         ("V", "ms-1", 2, 2),
         ("Q", "MMBtu/h", 3600, 1e6 * BTU),
@@ -161,6 +165,7 @@ def test_a_telltale_distance_from_the_published_curve(factor, suspected):
         ("mw/m2", "more than one reading"),
         ("MW/M2", "more than one reading"),
         ("mPa", "slip for MPa"),
+        ("mS/cm", "no unit of this field"),
         ("tons/h", "metric, short"),
         *((unit, "not a unit") for unit in ("M", "pH", "W/m-2", "kW/(m2", "10^3 W")),
     ],
@@ -295,6 +300,9 @@ def test_suffixes_and_subscripts_of_own_columns(header, si):
     ("name", "header", "si"),
     [
         ("D", "bore_tube_mm", 1e-3),
+        ("q", "flux_kWm2", 1e3),
+        ("h", "alpha in kW/m2K", 1e3),
+        ("q", "flux {W/cm2}", 1e4),
         ("Q", "heater_kW", 1e3),
         ("T_w", "probe3_C", 274.15),
         ("x", "dryness_pct", 0.01),
@@ -329,3 +337,16 @@ def test_fit_and_predict_say_which_own_columns_they_converted():
 def test_a_percentage_is_no_value_of_a_quantity_with_a_unit():
     with pytest.raises(InputError, match="row 1: '5%' is a percentage"):
         derive("h", {"h": ["50", "5%"]})
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("flux x 10^3 [W/m2]", "power of ten"),
+        ("flux (kW/furl2)", "not a unit"),
+        ("heater_kW", "wrong dimension"),
+    ],
+)
+def test_a_mapped_header_is_never_taken_for_si_against_its_word(header, message):
+    with pytest.raises(InputError, match=message):
+        derive("q", {header: [1.0]}, map={"q": header})

@@ -207,6 +207,7 @@ def test_a_repeated_header_is_not_data(between, file):
 SECOND_TABLES = {
     "other units": (CASES / "unit_change.csv").read_text(),
     "a units row alone": f"q,h\nkW/m2,kW/m2K\n{ROWS}W/cm2,W/cm2K\n{ROWS}",
+    "a note on new units": f"q,h\n{ROWS}Day 2 (q in W/cm2)\n{ROWS}",
     "another order": f"q,h\n{ROWS}h,q\n{ROWS}",
     "other names": f"q,h\n{ROWS}\nalpha,beta\n{ROWS}",
     "a wider table below": f"q,h\n{ROWS}\nq,h,G\n" + "1,2,3\n" * 9,
@@ -280,3 +281,7 @@ def test_suggested_flags_survive_a_shell():
     assert derive(
         "q", {"q\" (it's) [furlongs]": [3]}, map=as_option(suggested(asked.value, "map"))
     ) == [3]
+
+
+def test_a_units_row_counts_though_some_of_it_is_unknown(file):
+    assert derive("D", file(f"D,Re\nmm,x1000\n{ROWS}")) == approx([0.01, 0.02, 0.04])

@@ -137,9 +137,14 @@ def read_header(above: list[Row], numeric: Places, grid: Grid) -> Header | None:
             and len(upper) >= len(names)
             and _are_better_names(upper, names, numeric)
         ):
-            used ^= {number - 1, number}
+            used.add(number - 1)
+            if any(names[p] and units.is_unit(names[p]) for p in numeric if p < len(names)):
+                unit_rows.append((number, cells))  # Most of its units are unknown, but not all.
+            else:
+                used.remove(number)
             # One word in every column is a reading that failed.
-            end = max(used) if len({names[p] for p in numeric if p < len(names)}) == 1 else end
+            is_failure = len({names[p] for p in numeric if p < len(names)}) == 1
+            end = max(used) if is_failure else end
             names = upper
         else:
             groups = upper

@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from corrfit.errors import InputError, flag, listing
+from corrfit.physics import units
 from corrfit.tables import headers
 from corrfit.tables.files import header_rows
 from corrfit.tables.files.grid import MAX_COLUMNS, Grid, Row
@@ -149,14 +151,27 @@ def _starts_header(row: Row, before: int, header: Header, numeric: Places) -> bo
 
 
 def _is_same_header(first: list[str], second: list[str]) -> bool:
-    def parts(titles: list[str]) -> list[tuple[str, str]]:
-        split = (headers.split_header(title) for title in titles)
-        return [(stem.casefold(), unit or "") for stem, unit in split if stem]
+    """The second may leave out a name or a unit, but change none."""
+    for title, repeated in zip_longest(first, second, fillvalue=""):
+        (stem, unit), (other, stated) = headers.split_header(title), headers.split_header(repeated)
+        if repeated and stem.casefold() != other.casefold():
+            return False
+        if stated and not header_rows.is_same_unit(unit or "", stated):
+            return False
+    return True
 
-    return len(parts(first)) == len(parts(second)) and all(
-        stem == other and (not stated or header_rows.is_same_unit(unit, stated))
-        for (stem, unit), (other, stated) in zip(parts(first), parts(second), strict=True)
-    )
+
+def _check_note(row: Row, header: Header, grid: Grid) -> None:
+    """A line such as `from here on in W/cm2` is a second header in all but form."""
+    number, cells = row
+    if numbers_in(cells):
+        return
+    stated = [headers.split_header(title)[1] or "" for title in header.titles]
+    for unit in re.findall(
+        r"(?:\bin |[\[(])([^\s\[\](),]+/[^\s\[\](),]+)", " ".join(map(text, cells))
+    ):
+        if units.is_unit(unit) and not any(header_rows.is_same_unit(unit, own) for own in stated):
+            raise _second_table(grid, number)
 
 
 def _data_rows(
@@ -190,6 +205,11 @@ def _data_rows(
         block = [row for row in block if not _is_comment(row[1])]
         block = [row for row in block if not _starts_with(_SUMMARY, row[1])] or block
         kept += _without_footer(block, numeric, grid.delimiter == " ")
+    for row in kept:
+        if isinstance(
+            first := row[1][min(min(numeric), len(row[1]) - 1)], str
+        ) and not looks_numeric(first):
+            _check_note(row, header, grid)
     return kept
 
 
