@@ -11,8 +11,10 @@ class Published(Predictor):
 
     def __init__(self, form: Form) -> None:
         if form.chosen is None:
-            sets = f"a published set ({listing(f'{form.name}@{s}' for s in form.sets)}) or " * bool(
-                form.sets
+            sets = (
+                f"a published set ({listing(f'{form.name}@{s}' for s in form.sets)}) or "
+                if form.sets
+                else ""
             )
             raise InputError(f"{form.name} has no coefficients yet. Give {sets}a fit file.")
         self.form = form

@@ -30,7 +30,7 @@ def command(
         fit = corrfit.fit(form, data, where=where, seed=seed)
         print(f"\n{'=' * 100}")
         output.show(fit, as_json=False)
-        stem = form + "-synthetic" * fit.is_synthetic
+        stem = form + ("-synthetic" if fit.is_synthetic else "")
         fit.save(out / f"{stem}.nc")
         corrfit.plots.save(fit.plot("parity"), out / f"{stem}-parity.png")
         corrfit.plots.save(fit.plot("collapsed"), out / f"{stem}-bands.png")

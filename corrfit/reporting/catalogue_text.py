@@ -22,7 +22,7 @@ def listing() -> str:
     for name in catalogue.names():
         record = catalogue.record(name)
         sets = " ".join(f"@{chosen}" for chosen in _set_names(name, record))
-        lines.append(f"{name:<29} {record['title']}" + f"\n{'':<31} {sets}" * bool(sets))
+        lines.append(f"{name:<29} {record['title']}" + (f"\n{'':<31} {sets}" if sets else ""))
     return "\n".join(
         [
             *lines,
@@ -79,7 +79,8 @@ def explanation(spec: str) -> str:
     ]
     for slot, default in base.get("choices", {}).items():
         options = ", ".join(
-            f"`{option}`" + " (default)" * (option == default) for option in catalogue.part(slot)
+            f"`{option}`" + (" (default)" if option == default else "")
+            for option in catalogue.part(slot)
         )
         lines.append(f"- Choice `{slot}`: {options}")
     for title, entry in base.get("sets", {}).items():

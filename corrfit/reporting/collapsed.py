@@ -74,9 +74,8 @@ class CollapsedAxes:
         tree, fit = self.written[axis], self.fit
         if isinstance(tree, ast.Name):
             moved = axis == "y" and "y" not in self.spec and len(fit.curve.form.inputs) > 1
-            return (
-                style.label(latex.symbol(tree.id), facts.unit(fit, tree.id))
-                + "\nat the other inputs' medians" * moved
+            return style.label(latex.symbol(tree.id), facts.unit(fit, tree.id)) + (
+                "\nat the other inputs' medians" if moved else ""
             )
         dimensional = [
             f"${latex.symbol(n)}$ in {latex.unit(u)}"

@@ -121,11 +121,12 @@ def errors(fit: FitRecord) -> Tabular:
     is_circular = any(notice.code == "circular" for notice in fit.warnings)
     rows = [
         _error_row(
-            f"{fit.response}, as tabulated" + " (circular, so misleading)" * is_circular, fit.error
+            f"{fit.response}, as tabulated" + (" (circular, so misleading)" if is_circular else ""),
+            fit.error,
         )
     ]
     if design := fit.design_error:
-        unsolved = f" ({design.errors.unsolved:.0%} unsolved)" * bool(design.errors.unsolved)
+        unsolved = f" ({design.errors.unsolved:.0%} unsolved)" if design.errors.unsolved else ""
         label = f"{_DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
         rows.insert(0 if is_circular else 1, _error_row(label, design.errors))
     return Tabular("Error on the fitted rows", ["", "mean", "median", "bias", "±20%", "±30%"], rows)
@@ -142,8 +143,8 @@ def amplification(fit: FitRecord) -> list[str]:
 def sampler(fit: FitRecord) -> str:
     ess, r_hat = np.array(list(fit.mixing.values())).T
     state = "Converged" if fit.converged else "NOT CONVERGED"
-    worth = f" The rows are worth about {fit.effective_rows:.0f} independent ones." * bool(
-        fit.group
+    worth = (
+        f" The rows are worth about {fit.effective_rows:.0f} independent ones." if fit.group else ""
     )
     return (
         f"{state}: R-hat at most {r_hat.max():.3f}, bulk ESS at least {ess.min():.0f}, "

@@ -138,8 +138,8 @@ def pairs(fit: FitRecord) -> Figure:
         panel.set(
             xlim=_window(x),
             ylim=_window(y),
-            xlabel=x_title * (row == side - 1),
-            ylabel=y_title * (column == 0),
+            xlabel=(x_title if row == side - 1 else ""),
+            ylabel=(y_title if column == 0 else ""),
         )
         panel.locator_params(nbins=3)
         panel.tick_params(labelbottom=row == side - 1, labelleft=column == 0, labelsize=8)

@@ -51,7 +51,7 @@ def symbol(name: str) -> str:
         letter = greek[2].lower().replace("lamda", "lambda")
         rest = name[1:].lstrip("_").replace("_", ",")
         command = letter if greek[1] == "SMALL" else letter.capitalize()
-        return f"\\{command}" + rf"_{{\mathrm{{{rest}}}}}" * bool(rest)
+        return f"\\{command}" + (rf"_{{\mathrm{{{rest}}}}}" if rest else "")
     numbered = re.fullmatch(r"([^\W\d_]+)(\d+)", name)
     stem, _, subscript = ("_".join(numbered.groups()) if numbered else name).partition("_")
     stem = f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
@@ -82,7 +82,7 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
         case ast.Name(id=name):
             return symbol(name), PRODUCT if re.search(r"[/^]|Delta|^-", symbol(name)) else ATOM
         case ast.UnaryOp(op=op, operand=inner):
-            return "-" * isinstance(op, ast.USub) + _wrapped(inner, PRODUCT), SUM
+            return ("-" if isinstance(op, ast.USub) else "") + _wrapped(inner, PRODUCT), SUM
         case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
             return (
                 f"{expression(left)} {'+' if isinstance(op, ast.Add) else '-'} "

@@ -85,7 +85,7 @@ def _each_fit(fits: list[FitRecord]) -> facts.Tabular:
 
 
 def _page(result: Result) -> _Page:
-    synthetic = facts.SYNTHETIC * result.is_synthetic
+    synthetic = facts.SYNTHETIC if result.is_synthetic else ""
     if isinstance(result, FitRecord):
         tables = [
             facts.coefficients(result),

@@ -37,7 +37,9 @@ def paragraph(text: str) -> str:
 
 def _fit(fit: FitRecord) -> list[str]:
     equations = [f"{name} = {ast.unparse(tree)}" for name, tree in facts.fitted_equations(fit)]
-    names = f"\nCoefficients: {', '.join(fit.form.coefficients) or 'none'}" * fit.form.is_typed
+    names = (
+        f"\nCoefficients: {', '.join(fit.form.coefficients) or 'none'}" if fit.form.is_typed else ""
+    )
     return [
         f"{fit.form.name}{names}\n{paragraph(facts.overview(fit))}",
         "\n    ".join(

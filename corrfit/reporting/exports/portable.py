@@ -109,7 +109,7 @@ class Portable:
             f"Fitted to {facts.overview(fit)}",
             *errors,
             self.fidelity,
-            from_draws if with_draws else band * with_band,
+            from_draws if with_draws else (band if with_band else ""),
         ]
         lines += [f"Warning {notice}" for notice in fit.warnings]
         lines += [

@@ -53,7 +53,7 @@ def write(portable: Portable, path: PathLike) -> bool:
     short = facts.Tabular(
         ranges.title,
         ["", "unit", "from", "to"],
-        [[r[0], r[2] or r[1] * (r[0] == "fluid"), *r[3:]] for r in ranges.rows],
+        [[r[0], r[2] or (r[1] if r[0] == "fluid" else ""), *r[3:]] for r in ranges.rows],
         2,
     )
     lines += [

@@ -207,7 +207,7 @@ def write(portable: Portable, path: PathLike) -> bool:
         as_dict="{" + ", ".join(f"{name!r}: {name}" for name in arguments) + "}",
         body=_body(portable, labels),
         scales="np.log, np.exp" if on_logs else "np.asarray, np.asarray",
-        by_label=BY_LABEL * bool(labels),
+        by_label=(BY_LABEL if labels else ""),
         method=FROM_DRAWS.format(draws=literal(draws), error=ERROR)
         if draws
         else FROM_EQUATION.format(portable, step=STEP),
