@@ -62,6 +62,6 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:  # A full disk can stop a library's cache, or standard output.
-        place = f" {error.filename}" if error.filename else ""
-        print(f"Error: Cannot use the file{place}: {error.strerror or error}.", file=sys.stderr)
+        place = error.filename or "a cache file or the output"
+        print(f"Error: Cannot use {place}: {error.strerror or error}.", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -25,6 +25,8 @@ from corrfit.fitting.widening.sandwich import Sandwich, cluster_sandwich, matrix
 from corrfit.fitting.widening.surface import Surface
 
 FEWEST_SPARE_ROWS = 3.0
+# Draws times the square of the coefficients that are held at once.
+BLOCK = 4_000_000
 # In standard deviations of the sampled scatter: dense at the centre, and reaching far out.
 SCATTER_GRID = np.sinh(np.linspace(-4.5, 4.5, 61))
 
@@ -113,24 +115,35 @@ def _rescaling(
     reference = typical * mode.jacobian.T @ mode.jacobian + mode.prior_precision
     whiten = inverse_root(reference)
     loads, identity = directions @ whiten, np.eye(len(whiten))
-    deviations = (free - mode.free) @ reference @ whiten
-    # A draw with a smaller spread holds its levels closer together than the mode does.
-    pooling = np.zeros((1, *identity.shape))
-    for name in problem.varying:
-        slot = problem.slots[name]
-        contrasts = whiten[slot] - whiten[slot].mean(axis=0)
-        extra = scales[f"{name}_spread"] ** -2.0 - mode.spreads[name] ** -2.0
-        pooling = pooling + extra[:, None, None] * (contrasts.T @ contrasts)
-    pull = pooling @ (mode.free @ reference @ whiten)
-    deviations += np.linalg.solve(identity + pooling, pull[:, :, None])[:, :, 0]
+    blocks = np.array_split(
+        np.arange(len(free)), min(1 + len(free) * identity.size // BLOCK, len(free))
+    )
+
+    def pooling(draws: Array) -> Array:
+        """How much closer than the mode each draw's spread holds the levels together."""
+        total = np.zeros((1, *identity.shape))
+        for name in problem.varying:
+            contrasts = whiten[problem.slots[name]] - whiten[problem.slots[name]].mean(axis=0)
+            extra = scales[f"{name}_spread"][draws] ** -2.0 - mode.spreads[name] ** -2.0
+            total = total + extra[:, None, None] * (contrasts.T @ contrasts)
+        return total
+
+    def power(draws: Array, strengths: Array, exponent: float) -> Array:
+        of_rows = (loads.T * (strengths[draws] - typical)[:, None]) @ loads
+        return matrix_function(
+            identity + pooling(draws) + of_rows, lambda v: np.maximum(v, 1e-8) ** exponent
+        )
+
+    # Each draw is measured from where its own spread puts the centre.
+    deviations, at_mode = (free - mode.free) @ reference @ whiten, mode.free @ reference @ whiten
+    for draws in blocks:
+        extra = pooling(draws)
+        deviations[draws] += np.linalg.solve(identity + extra, extra @ at_mode[:, None])[:, :, 0]
     deviations = (deviations - np.median(deviations, axis=0))[:, :, None]
-
-    def power(strengths: Array, exponent: float) -> Array:
-        precisions = identity + pooling + (loads.T * (strengths - typical)[:, None]) @ loads
-        return matrix_function(precisions, lambda v: np.maximum(v, 1e-8) ** exponent)
-
-    moved = power(wanted, -0.5) @ (power(sampled[:, None], 0.5) @ deviations) - deviations
-    return moved[:, :, 0] @ whiten.T
+    moved = np.concatenate(
+        [power(d, wanted, -0.5) @ (power(d, sampled[:, None], 0.5) @ deviations[d]) for d in blocks]
+    )
+    return (moved - deviations)[:, :, 0] @ whiten.T
 
 
 def _scatter_at(
