@@ -1,5 +1,6 @@
 """Real fits, made once and shared."""
 
+import gc
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,8 @@ from corrfit.cli import main
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
+# As the command does: sweeping PyMC's million objects again and again is slow.
+gc.set_threshold(200_000, 50, 100)
 R22 = "fluid == 'R22'"
 
 

@@ -25,7 +25,9 @@ def test_examples_run(page, command, tmp_path, monkeypatch):
             ran += 1
         elif language == "sh":
             for line in re.findall("^corrfit (.*)", body, re.MULTILINE):
-                result = command(*shlex.split(line, comments=True))
+                # The number of folds changes the figures, which other tests check, and the time.
+                few_folds = ["--folds", 2] if line.startswith("compare") else []
+                result = command(*shlex.split(line, comments=True), *few_folds)
                 assert result.code == 0, f"{line}\n{result.err}"
                 ran += 1
     assert ran

@@ -74,12 +74,10 @@ def test_hydrogen_sds_match_the_jackknife(hydrogen):
 
 def test_a_curved_form_is_widened_along_its_ridge():
     """Against a jackknife of SciPy's least squares."""
-    rng = np.random.default_rng(5)
-    run = np.repeat(np.arange(12), 15)
-    Re = 3e4 * np.exp(rng.uniform(-1.2, 1.2, 12)[run] + 0.2 * rng.normal(size=180))
-    h = (60 + 0.05 * Re**0.8) * np.exp(
-        0.05 * rng.normal(size=12)[run] + 0.02 * rng.normal(size=180)
-    )
+    rng = np.random.default_rng(0)
+    run = np.repeat(np.arange(12), 20)
+    Re = 3e4 * np.exp(np.linspace(-0.2, 0.2, 12)[run] + 0.7 * rng.normal(size=240))
+    h = (60 + 0.05 * Re**0.8) * np.exp(0.1 * rng.normal(size=12)[run] + 0.02 * rng.normal(size=240))
 
     def log_curve(Re, a, size, m):
         return np.log(a + size * (Re / 3e4) ** m)

@@ -41,7 +41,8 @@ class Effort:
 FULL = Effort(4, 300, 1000, wanted_r_hat=1.01, wanted_ess=1000, worst_r_hat=1.01, least_ess=400)
 # A fold only has to give a predictive density.
 FOLD = Effort(2, 50, 200, wanted_r_hat=1.05, wanted_ess=100, worst_r_hat=1.1, least_ess=50)
-MOST_DIVERGENT = 0.005
+# The shares of divergent draws that call for the careful run, and that count as not converged.
+FEW_DIVERGENT, MOST_DIVERGENT = 0.001, 0.005
 # The careful run is this many times longer.
 THINNING = 3
 
@@ -170,14 +171,12 @@ def _run(framing: Framing, effort: Effort, seed: int, careful: bool, progress: P
 def sample(framing: Framing, effort: Effort, seed: int, progress: Progress) -> Chains:
     """Sample; if the chains disappoint, once more with greater care."""
     first = _run(framing, effort, seed, False, progress)
-    if (
-        first.r_hat <= effort.wanted_r_hat
-        and first.ess >= effort.wanted_ess
-        and not first.divergences
-    ):
+    mixed = first.r_hat <= effort.wanted_r_hat and first.ess >= effort.wanted_ess
+    if mixed and first.divergences <= FEW_DIVERGENT * len(first.flat):
         return first
     progress(
         f"The chains mixed poorly (R-hat {first.r_hat:.3f}, ESS {first.ess:.0f}, "
         f"{first.divergences} divergences). Sampling again with more care ..."
     )
-    return _run(framing, effort, seed + 1, True, progress)
+    second = _run(framing, effort, seed + 1, True, progress)
+    return first if first.converged(effort) and not second.converged(effort) else second

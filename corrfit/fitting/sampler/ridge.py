@@ -126,8 +126,9 @@ class Tracer:
 
     def _solve(self, value: float, guess: Array, steps: int) -> _Slice:
         """Gauss-Newton with the pivot held at `value`."""
-        problem, free, growth = self.problem, guess.copy(), 1.0
+        problem, free = self.problem, guess.copy()
         free[self.pivot] = value
+        growth = self._growth(free)
         for _ in range(steps):
             design = np.vstack(
                 [problem.jacobian(free) * (self.weights / growth)[:, None], self.matrix]
