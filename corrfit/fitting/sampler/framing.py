@@ -46,10 +46,10 @@ class Framing:
         with np.errstate(all="ignore"):
             if (pivot := _break_position(problem)) is not None:
                 return tracer(pivot).across_break() or plain
-            if not (insist or self._is_bent(straight)):
+            if problem.size < 2 or not (insist or self._is_bent(straight)):
                 return plain
-            # On a second run the plain frame has had its chance.
-            best, merit = plain, -np.inf if insist else self._merit(plain)
+            # On a second run the plain frame has had its chance, so a ridge need only come near it.
+            best, merit = plain, self._merit(plain) - (BENT if insist else 0)
             for pivot in self._pivots(straight):
                 ridge = tracer(pivot).along_ridge()
                 if ridge and (own := self._merit(ridge)) > merit:
