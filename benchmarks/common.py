@@ -10,6 +10,7 @@ from pathlib import Path
 import corrfit
 
 ROOT = Path(__file__).parent.parent
+MEASUREMENTS = ROOT.parent / "shared" / "measurements"
 sys.path.insert(0, str(ROOT / "tests"))
 warnings.simplefilter("ignore", corrfit.CorrfitWarning)
 

@@ -1,23 +1,26 @@
 """`corrfit.compare`: fitting several forms and scoring each on rows that it has not seen."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import Unpack
 
 from corrfit.api.fit import fit_rows
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Comparison, Fit
+from corrfit.arrays import Array
 from corrfit.comparison.entries import common_response, enter, load_forms, nothing_left
-from corrfit.comparison.folds import split
+from corrfit.comparison.folds import blocks_of_rows, split
 from corrfit.comparison.running import InOrder, Runner
 from corrfit.errors import InputError, Notice, unknown_name
-from corrfit.fitting.options import Options
+from corrfit.fitting.options import Names, Options
 from corrfit.fitting.refit import Settings
 from corrfit.fitting.rows import labelled
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models.lookup import FormSpec
+from corrfit.physics.quantities import QUANTITIES
 from corrfit.prediction.balances import UNKNOWNS
 from corrfit.progress import Progress, announce, reporter
+from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table
 
@@ -35,6 +38,8 @@ def compare(
     start: Mapping[str, float] | None = None,
     errors: str = "lognormal",
     vary: Mapping[str, str] | None = None,
+    scatter: Names = "auto",
+    correction: Names | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = 0,
     executor: Executor | None = None,
@@ -44,8 +49,10 @@ def compare(
     """Rank forms by how they predict groups, or rows, that they were not fitted to.
 
     A published set (`name@set`) competes with its coefficients fixed. With `solve_for`, forms are
-    ranked in design conditions. `fix`, `prior`, `start` and `vary` apply to each refitted form
-    that has the coefficient. Any `concurrent.futures` executor gives the same result.
+    ranked in design conditions. `fix`, `prior`, `start` and `vary` apply to each refitted form that
+    has the coefficient. With a `correction`, each form is ranked with and without it. `by` also
+    ranks within each label of a column, or each fifth of a numeric one. Any `concurrent.futures`
+    executor gives the same result.
     """
     check_level(level)
     check_seed(seed)
@@ -53,10 +60,16 @@ def compare(
         raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
     say, table = reporter(progress), read_rows(data, **reading)
     shared = Options(
-        fix or {}, prior or {}, start or {}, vary or {}, errors, group_column(table, group)
+        fix or {},
+        prior or {},
+        start or {},
+        vary or {},
+        errors,
+        group_column(table, group),
+        scatter,
+        correction,
     )
     table = labelled(table, shared)
-    by = by and table.require(by, "--by")
     specs = [
         *(forms if isinstance(forms, Iterable) and not isinstance(forms, str) else [forms]),
         *more_forms,
@@ -67,41 +80,43 @@ def compare(
     table, entries = enter(
         loaded, table, shared, physical, solve_for, reading.get("skip_bad_rows", False), failed
     )
+    first = next(iter(entries.values()))
+    by, derived = _column_to_rank_by(by, first.rows.table) if by else (None, {})
     for line in table.notes:
         say(line)
-    first = next(iter(entries.values()))
     held, method = split(first.rows.groups, folds, seed, shared.group)
     runner = Runner(executor or InOrder(), level, seed)
     settings = Settings(level, seed, reading.get("where"))
-    pending = {}
+    whole, refits = {}, {}
     for number, (name, entry) in enumerate(entries.items(), start=1):
-        say(f"Fitting {name} ({number} of {len(entries)}), {method} ...")
-        parts = entry.form, entry.options, entry.rows, entry.problem
-        pending[name] = (
-            runner.executor.submit(fit_rows, *parts, settings),
-            runner.refit(entry, held),
-        )
+        say(f"Fitting {name} ({number} of {len(entries)}){f', {method}' if held else ''} ...")
+        parts = entry.form, [*entry.ways.values()], entry.rows, entry.problem
+        whole[name] = runner.executor.submit(fit_rows, *parts, settings)
+        refits[name] = runner.refit(entry, held)
+    if not held and any(_is_tuned(future) for future in whole.values()):
+        held, method = blocks_of_rows(len(table))
+        say(f"Refitting, {method} ...")
+        refits = {name: runner.refit(entry, held) for name, entry in entries.items()}
     fits, scores, notices = {}, {}, list(table.notices)
-    for name, (whole, refits) in pending.items():
+    for name, entry in entries.items():
         try:
-            fit = whole.result()
-            scores[name], doubts = runner.score(entries[name], fit, refits)
+            scored = [(f, *runner.score(entry, f, refits[name])) for f in whole[name].result()]
         except Exception as error:  # Whatever sinks one form must not sink the others.
             failed[name] = str(error) or type(error).__name__
             continue
-        fits[name] = fit
-        notices += doubts
-        notices += _relevant(name, fit, table, solve_for)
+        for fit, frame, doubts in scored:
+            fits[fit.name], scores[fit.name] = fit, frame
+            notices += doubts + _relevant(fit, scored[0][0], table, solve_for)
     if not fits:
         raise nothing_left(failed)
     notices += [
         Notice("form-failed", f"{name} is not ranked: {why}") for name, why in failed.items()
     ]
-    frame = table.frame().assign(**({shared.group: first.rows.groups} if shared.group else {}))
+    labels = {shared.group: first.rows.groups} if shared.group else {}
     result = Comparison(
         fits,
         scores,
-        frame,
+        table.frame().assign(**labels, **derived),
         first.target.quantity,
         solve_for,
         shared.group,
@@ -115,15 +130,33 @@ def compare(
     return result
 
 
-def _relevant(name: str, fit: Fit, table: Table, solve_for: str | None) -> list[Notice]:
+def _is_tuned(whole: Future[list[Fit]]) -> bool:
+    fits = [] if whole.exception() else whole.result()
+    return any(fit.regional.shape or fit.regional.trial for fit in fits)
+
+
+def _relevant(fit: Fit, plain: Fit, table: Table, solve_for: str | None) -> list[Notice]:
+    """`plain` is the fit without a correction, whose warnings are not given twice."""
     notices = []
     for notice in fit.warnings:
+        is_of_form = notice in plain.warnings
         if (
             notice in table.notices
+            or (is_of_form and fit is not plain and notice.code != "not-converged")
             or notice.code == "prior-sensitive"
-            or (notice.code == "circular" and solve_for)
+            or (notice.code == "circular" and solve_for and is_of_form)
         ):
             continue
-        about_all = notice.code in ("few-groups", "circular")
-        notices.append(notice if about_all else Notice(notice.code, f"{name}: {notice.message}"))
+        about_all = is_of_form and notice.code in ("few-groups", "circular")
+        notices.append(
+            notice if about_all else Notice(notice.code, f"{fit.name}: {notice.message}")
+        )
     return notices
+
+
+def _column_to_rank_by(by: str, table: Table) -> tuple[str, dict[str, Array]]:
+    """Its name, and its values if it has to be derived."""
+    quantities = Quantities(table)
+    if by in QUANTITIES and by not in table and quantities.has(by):
+        return by, {by: quantities.get(by, False)}
+    return table.require(by, "--by"), {}

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from corrfit.api.fit import prepare
 from corrfit.api.reading import Reading
-from corrfit.errors import Notice
+from corrfit.errors import InputError, Notice
 from corrfit.fitting.building import build_problem
-from corrfit.fitting.options import Options
+from corrfit.fitting.options import Names, Options
 from corrfit.fitting.rows import check_enough_rows
 from corrfit.levels import DEFAULT_LEVEL
 from corrfit.models.lookup import FormSpec
@@ -28,6 +28,8 @@ def pymc_model(
     errors: str = "lognormal",
     group: str | None = None,
     vary: Mapping[str, str] | None = None,
+    scatter: Names = "auto",
+    correction: Names | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = 0,
     progress: bool | Progress = True,
@@ -38,15 +40,23 @@ def pymc_model(
     It takes the arguments of `fit`; `level` and `seed` have no effect on a model. The response is
     observed under its own name, in SI, along the dimension `row`.
 
-    It treats rows as independent, and so **lacks the widening for runs** that `fit` applies. With a
-    `group`, it holds `group_index` and the dimension `group`, for a model of the runs of your own.
+    It has one scatter and independent rows, and so **lacks the widening** that `fit` applies. With
+    a `group`, it holds `group_index` and the dimension `group`, for a model of the runs of your
+    own.
 
     >>> with pymc_model("Nu = C * Re**m * Pr**0.4", "rig.csv"):
     ...     trace = pm.sample()
     """
     say = reporter(progress)
-    options = Options(fix or {}, prior or {}, start or {}, vary or {}, errors)
+    options = Options(
+        fix or {}, prior or {}, start or {}, vary or {}, errors, None, scatter, correction
+    )
     loaded, options, rows = prepare(form, data, options, group, reading)
+    if options.correction or isinstance(options.scatter, tuple):
+        raise InputError(
+            "A correction and a varying scatter are learned from held-out groups after sampling, "
+            "so a PyMC model cannot hold them. Leave them out, or use corrfit.fit."
+        )
     for line in rows.table.notes:
         say(line)
     check_enough_rows(loaded, rows.table, options)

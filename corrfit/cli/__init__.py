@@ -43,6 +43,15 @@ def _about(
     """
 
 
+def _completed(arguments: list[str]) -> list[str]:
+    """A bare --correction means auto. Left alone, it would take the next flag for its value."""
+    following = [*arguments[1:], "--"]
+    return [
+        "--correction=auto" if word == "--correction" and after.startswith("--") else word
+        for word, after in zip(arguments, following, strict=False)
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
     # Importing PyMC makes a million objects, and sweeping them again and again costs a second.
     gc.set_threshold(200_000, 50, 100)
@@ -53,7 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         # Commands print a result's warnings themselves.
         with warnings.catch_warnings(action="ignore", category=CorrfitWarning):
-            app(arguments, prog_name="corrfit")
+            app(_completed(sys.argv[1:] if arguments is None else arguments), prog_name="corrfit")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -48,7 +48,7 @@ def command(
     solve_for: o.SolveFor = None,
     by: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="Also rank within each value of this column."),
+        typer.Option(metavar="COLUMN", help="Also rank within each label or fifth of this column."),
     ] = None,
     folds: Annotated[
         int | None, typer.Option(help="Default: one a group, or 10 above 40 groups.")
@@ -58,6 +58,8 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Write the results, plots and a report here.")
     ] = None,
     errors: o.Errors = "lognormal",
+    scatter: o.Scatter = "auto",
+    correction: o.Correction = None,
     level: o.Level = 0.95,
     seed: o.Seed = 0,
     as_json: o.Json = False,
@@ -75,6 +77,8 @@ def command(
             by=by,
             folds=folds,
             errors=errors,
+            scatter=scatter,
+            correction=correction,
             level=level,
             seed=seed,
             executor=executor,

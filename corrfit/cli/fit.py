@@ -15,6 +15,8 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="FIT.nc", help="Save the fit.")] = None,
     group: o.Group = None,
     errors: o.Errors = "lognormal",
+    scatter: o.Scatter = "auto",
+    correction: o.Correction = None,
     level: o.Level = 0.95,
     seed: o.Seed = 0,
     as_json: o.Json = False,
@@ -22,7 +24,17 @@ def command(
 ) -> None:
     """Refit a form's coefficients to a table."""
     o.check_output(out, form, data)
-    fit = corrfit.fit(form, data, group=group, errors=errors, level=level, seed=seed, **keywords)
+    fit = corrfit.fit(
+        form,
+        data,
+        group=group,
+        errors=errors,
+        scatter=scatter,
+        correction=correction,
+        level=level,
+        seed=seed,
+        **keywords,
+    )
     if out:
         fit.save(out)
         output.say(f"Saved the fit to {out}.")

@@ -44,6 +44,17 @@ CsvOut = Annotated[
     Path | None,
     Option(metavar="FILE.csv", help="Write here (CSV, or .xlsx), not to standard output."),
 ]
+Scatter = Annotated[
+    str,
+    Option(
+        metavar="auto|constant|NAME,NAME",
+        help="What the band's width follows. auto: what held-out groups show that it should.",
+    ),
+]
+Correction = Annotated[
+    str | None,
+    Option(metavar="auto|NAME,NAME", help="Add a factor that is learned from these quantities."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

@@ -11,6 +11,7 @@ from corrfit.errors import InputError, MissingColumn, Notice, UnreadableCells, l
 from corrfit.fitting.building import build_problem
 from corrfit.fitting.options import Options
 from corrfit.fitting.problem import Problem
+from corrfit.fitting.record import CORRECTED
 from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, review
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
@@ -29,6 +30,14 @@ class Entry:
     # Of all the rows. A fold builds its own.
     problem: Problem
     target: Target
+
+    @property
+    def ways(self) -> dict[str, Options]:
+        """By name in the ranking: the form alone, and with its correction if one is asked for."""
+        ways = {self.form.name: replace(self.options, correction=None)}
+        if self.options.correction:
+            ways[self.form.name + CORRECTED] = self.options
+        return ways
 
 
 def nothing_left(failed: dict[str, str]) -> InputError:

@@ -11,6 +11,12 @@ MOST_SINGLE_GROUPS = 40
 DEFAULT_FOLDS = 10
 
 
+def blocks_of_rows(rows: int) -> tuple[list[Array], str]:
+    """For a table with no groups, where PSIS-LOO would miss what was tuned after sampling."""
+    blocks = np.array_split(np.arange(rows), min(DEFAULT_FOLDS, rows))
+    return blocks, f"holding out {len(blocks)} blocks of neighbouring rows in turn"
+
+
 def split(
     groups: Array | None, count: int | None, seed: int, column: str | None
 ) -> tuple[list[Array], str]:

@@ -118,24 +118,33 @@ class Fold:
     """All that one refit needs, so that it can run in another process."""
 
     form: Form
-    options: Options
+    # They differ only in what is learned after sampling.
+    ways: list[Options]
     training: Rows
     held_out: Target
     seed: int
     level: float
 
 
-def run_fold(fold: Fold) -> tuple[Scores, bool]:
-    """The held-out rows' scores, and whether the refit converged."""
+def run_fold(fold: Fold) -> tuple[list[Scores], bool]:
+    """The held-out rows' scores for each of the fold's ways, and whether the refit converged."""
     # Imported late, so that bad input is refused before PyMC has to load.
     from corrfit.fitting.inference import infer
+    from corrfit.fitting.regional.learning import learn
     from corrfit.fitting.sampler.nuts import FOLD
 
-    problem, target = build_problem(fold.form, fold.training, fold.options), fold.held_out
-    inference = infer(problem, fold.seed, FOLD)
-    forecast = target.forecast(problem.curve, inference.posterior)
-    blocks = [_score_block(target, forecast, rows, fold.level, None) for rows in _blocks(target)]
-    return _scores(blocks, target), inference.chains.converged(FOLD)
+    problem, target = build_problem(fold.form, fold.training, fold.ways[0]), fold.held_out
+    inference, scores = infer(problem, fold.seed, FOLD), []
+    for options in fold.ways:
+        learned = learn(problem, inference, fold.training, options)
+        forecast = target.forecast(
+            replace(problem.curve, regional=learned.regional), learned.posterior
+        )
+        blocks = [
+            _score_block(target, forecast, rows, fold.level, None) for rows in _blocks(target)
+        ]
+        scores.append(_scores(blocks, target))
+    return scores, inference.chains.converged(FOLD)
 
 
 def importance_sampled(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from corrfit.arrays import Array
+from corrfit.comparison.regions import regions_of
 from corrfit.comparison.stacking import stacking_weights
 from corrfit.errors import Notice, Warned, listing, unknown_name
 from corrfit.fitting.diagnostics import accuracy
@@ -37,7 +38,7 @@ class ComparisonRecord[F: FitRecord](Warned):
     level: float
     by: str | None = None
 
-    def _ranked(self, rows: Array) -> pd.DataFrame:
+    def _ranked(self, rows: Array, by_side: bool = False) -> pd.DataFrame:
         parts = {name: frame[rows] for name, frame in self.held_out.items()}
         pointwise = pd.DataFrame(
             {name: part["log_density"].to_numpy() for name, part in parts.items()}
@@ -64,6 +65,9 @@ class ComparisonRecord[F: FitRecord](Warned):
             | {"coverage": float(part["measured"].between(part["lower"], part["upper"]).mean())}
             for name, part in parts.items()
         }
+        for name, part in parts.items() if by_side else ():
+            figures[name]["under"] = float(np.mean(part["measured"] < part["lower"]))
+            figures[name]["over"] = float(np.mean(part["measured"] > part["upper"]))
         ranking = ranking.join(pd.DataFrame.from_dict(figures, orient="index"))
         return (
             ranking.sort_values("elpd", ascending=False, kind="stable")
@@ -80,13 +84,15 @@ class ComparisonRecord[F: FitRecord](Warned):
         return self.ranking.copy()
 
     def breakdown(self, column: str) -> pd.DataFrame:
-        """The ranking within each value of a column, from the same held-out predictions."""
+        """The ranking within each label of a column, or each fifth of a column of numbers.
+
+        It uses the same held-out predictions. `under` and `over` are the shares outside the band.
+        """
         if column not in self.data:
             raise unknown_name("column", column, map(str, self.data.columns))
-        labels = self.data[column].astype(str).to_numpy()
         parts = {
-            label: self._ranked(labels == label).assign(rows=np.sum(labels == label))
-            for label in sorted(set(labels))
+            label: self._ranked(rows, by_side=True).assign(rows=rows.sum())
+            for label, rows in regions_of(self.data[column], column == self.group).items()
         }
         return pd.concat(parts, names=["value", None]).droplevel(1).reset_index()
 

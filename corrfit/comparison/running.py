@@ -42,7 +42,12 @@ class Runner:
         for rows, seed in zip(held, seeds, strict=True):
             training = entry.rows.take(np.setdiff1d(np.arange(len(entry.problem)), rows))
             fold = held_out.Fold(
-                entry.form, entry.options, training, entry.target.take(rows), seed, self.level
+                entry.form,
+                [*entry.ways.values()],
+                training,
+                entry.target.take(rows),
+                seed,
+                self.level,
             )
             refits.append((rows, self.executor.submit(held_out.run_fold, fold)))
         return refits
@@ -62,12 +67,13 @@ class Runner:
                 doubts.append(f"{left} rows with a high Pareto k were not refitted.")
         unconverged = 0
         for rows, future in refits:
-            scores, converged = future.result()
+            by_way, converged = future.result()
+            scores = by_way[list(entry.ways).index(fit.name)]
             values[rows] = scores.values
             notices += scores.notices
             unconverged += not converged
         if unconverged:
             doubts.append(f"{unconverged} of {len(refits)} refits did not converge.")
-        notices += [Notice("not-converged", f"{entry.form.name}: {doubt}") for doubt in doubts]
+        notices += [Notice("not-converged", f"{fit.name}: {doubt}") for doubt in doubts]
         frame = pd.DataFrame(values, columns=list(held_out.COLUMNS))
         return frame.assign(measured=entry.target.measured), notices

@@ -69,7 +69,7 @@ def find_mode(problem: Problem, start: Array) -> Mode:
     for _ in range(12):
         residuals, before = problem.residuals(free), scales["scatter"]
         squares = trust * residuals**2 * len(problem) / spare
-        scatter = max(_unexplained(squares, explained), SMALLEST_SCATTER * problem.typical_size)
+        scatter = max(unexplained(squares, explained), SMALLEST_SCATTER * problem.typical_size)
         scales |= {"scatter": scatter} | problem.fixed
         trust = errors.robust_weights(residuals, scales, known)
         if abs(before / scales["scatter"] - 1) < 0.005:
@@ -94,7 +94,7 @@ def find_mode(problem: Problem, start: Array) -> Mode:
     )
 
 
-def _unexplained(squares: Array, known: Array | float) -> float:
+def unexplained(squares: Array, known: Array | float) -> float:
     """The scatter that the squared residuals show beyond `known`, by Fisher scoring."""
     variance = float(np.mean(squares))
     if not (variance and np.any(known)):

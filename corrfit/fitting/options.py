@@ -1,6 +1,6 @@
 """The user's choices for one fit: fixed values, priors, starts, levels and the errors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from corrfit.models.priors import Prior, parse_prior
 
 # A coefficient C that varies adds C_spread and so on to the model and the saved fit.
 POOLING_NAMES = ("spread", "level", "label", "unbounded")
+AUTO, CONSTANT = "auto", "constant"
+Names = str | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Options:
     vary: Mapping[str, str] = field(default_factory=dict)
     errors: str = "lognormal"
     group: str | None = None
+    # Once checked, each is one of its keywords, or a tuple of the names that it is to follow.
+    scatter: Names = AUTO
+    correction: Names | None = None
 
     @property
     def named(self) -> set[str]:
@@ -69,7 +74,38 @@ class Options:
             fix = {
                 n: v for n, v in form.published(form.chosen).items() if n not in prior | vary
             } | fix
-        return replace(self, fix=fix, prior=prior, start=start, vary=vary)
+        scatter = _keyword_or_names("scatter", self.scatter, (AUTO, CONSTANT))
+        if "scatter" in fix and isinstance(scatter, tuple):
+            raise InputError("The scatter is fixed, so it cannot also follow --scatter's inputs.")
+        return replace(
+            self,
+            fix=fix,
+            prior=prior,
+            start=start,
+            vary=vary,
+            scatter=scatter,
+            correction=correction_asked(self.correction),
+        )
+
+
+def correction_asked(given: Names | bool | None) -> Names | None:
+    if given is None or isinstance(given, bool):
+        return AUTO if given else None
+    asked = _keyword_or_names("correction", given, (AUTO, "none"))
+    return None if asked == "none" else asked
+
+
+def _keyword_or_names(flag: str, given: Names, keywords: tuple[str, ...]) -> Names:
+    parts = given.split(",") if isinstance(given, str) else given
+    if isinstance(parts, Iterable):
+        names = tuple(str(name).strip() for name in parts)
+        if len(names) == 1 and names[0].lower() in keywords:
+            return names[0].lower()
+        if names and all(names):
+            return names
+    raise InputError(
+        f"--{flag} takes {', '.join(keywords)} or names with commas between, not {given!r}."
+    )
 
 
 def _numbers(flag: str, given: Mapping[str, float]) -> dict[str, float]:

@@ -37,6 +37,8 @@ class Posterior:
     run_share: float = 0.0
     # The variance that each stated uncertainty added to a typical fitted response.
     response_variances: dict[str, float] = field(default_factory=dict)
+    # (mode, draw), with a correction: the principal components of the form's own curve.
+    form_modes: Array | None = None
 
     def __len__(self) -> int:
         return len(self.draws["scatter"])
@@ -59,8 +61,18 @@ class Posterior:
             self,
             draws={name: v[keep] for name, v in self.draws.items()},
             levels=levels,
+            form_modes=None if self.form_modes is None else self.form_modes[:, keep],
             seed=self.seed if seed is None else seed,
         )
+
+    def with_scatter_times(self, factor: float) -> "Posterior":
+        return replace(self, draws=self.draws | {"scatter": self.draws["scatter"] * factor})
+
+    def correction_draws(self, count: int) -> Array:
+        """(mode, draw), for a correction's `count` modes: the form's, then the jackknife's."""
+        assert self.form_modes is not None
+        own = (self.normals(f"correction {k}") for k in range(count - len(self.form_modes)))
+        return np.vstack([self.form_modes, *own])
 
     def normals(self, purpose: str) -> Array:
         """Evenly spaced normal quantiles in a seeded order: less noise than random numbers."""

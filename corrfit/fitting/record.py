@@ -1,6 +1,6 @@
 """A fitted form."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,9 @@ from corrfit.levels import check_level
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior
+from corrfit.models.regional.record import Regional
+
+CORRECTED = " +correction"
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ class FitRecord(Warned):
     warnings: list[Notice]
     notes: list[str]
     level: float
+    regional: Regional = Regional()
+    # With groups: how many held-out rows lie under and over the 90% band, a row a region.
+    coverage: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         # Given back as DATA, these rows must not be converted or mapped a second time.
@@ -73,7 +79,24 @@ class FitRecord(Warned):
 
     @cached_property
     def curve(self) -> Curve:
-        return Curve.of(self.form, self.fixed, self.errors, self.priors)
+        plain = Curve.of(self.form, self.fixed, self.errors, self.priors)
+        return replace(plain, regional=self.regional)
+
+    @property
+    def name(self) -> str:
+        return self.form.name + (CORRECTED if self.regional.trial else "")
+
+    def form_alone(self) -> "FitRecord":
+        """Without its correction, and with the one scatter that the form then has."""
+        if (correction := self.regional.correction) is None:
+            return self
+        posterior = self.posterior.with_scatter_times(1 / correction.scatter_ratio)
+        alone = {"regional": Regional(), "coverage": None, "design_error": None}
+        return FitRecord(**field_values(self, posterior=posterior, **alone))
+
+    def inputs(self, rows: pd.DataFrame) -> Arrays:
+        """All that a prediction reads, from rows in the layout of `data`."""
+        return {name: rows[name].to_numpy(float) for name in self.curve.names}
 
     @property
     def response(self) -> str:
@@ -97,13 +120,15 @@ class FitRecord(Warned):
             values[name] = np.array([point[f"{name}[{label}]"] for label in rows[own.column]])
         return values
 
+    def median_curve(self, rows: pd.DataFrame, point: dict[str, float] | None = None) -> Array:
+        inputs = self.inputs(rows)
+        form = self.curve.form.evaluate(inputs | self.point_values(rows, point))
+        return np.broadcast_to(self.curve.corrected(form, inputs), len(rows))
+
     @cached_property
     def fitted(self) -> Array:
         """The median curve at the fitted rows."""
-        inputs = {name: self.data[name].to_numpy(float) for name in self.curve.form.inputs}
-        return np.broadcast_to(
-            self.curve.form.evaluate(inputs | self.point_values(self.data)), self.rows
-        )
+        return self.median_curve(self.data)
 
     @property
     def measured(self) -> Array:
@@ -141,6 +166,8 @@ class FitRecord(Warned):
     def to_dict(self) -> dict[str, Any]:
         """What `corrfit fit --json` prints."""
         table = self.summary().iloc[:, :7].to_dict("index")
+        shape, trial = self.regional.shape, self.regional.trial
+        kept = self.regional.correction is not None
         return {
             "form": self.form.name,
             "equation": self.form.text,
@@ -160,6 +187,9 @@ class FitRecord(Warned):
             "error": asdict(self.error),
             "design_error": asdict(self.design_error) if self.design_error else None,
             "amplification": {s.variable: s.amplification for s in self.shared},
+            "scatter_inputs": shape.names if shape else [],
+            "correction": asdict(trial) | {"kept": kept} if trial else None,
+            "coverage": None if self.coverage is None else self.coverage.to_dict("records"),
             "seed": self.provenance.seed,
             "warnings": [asdict(notice) for notice in self.warnings],
         }

@@ -18,6 +18,7 @@ from corrfit.fitting.problem import Problem
 from corrfit.fitting.record import FitRecord, Provenance
 from corrfit.fitting.rows import Rows
 from corrfit.models.form import Form
+from corrfit.physics.quantities import unit_of
 from corrfit.progress import Progress, silent
 from corrfit.tables.headers import is_uncertainty
 from corrfit.tables.uncertainty import stated_uncertainties
@@ -39,13 +40,14 @@ class Settings:
 
 
 def refit(
-    form: Form, options: Options, rows: Rows, problem: Problem, settings: Settings
-) -> FitRecord:
+    form: Form, ways: list[Options], rows: Rows, problem: Problem, settings: Settings
+) -> list[FitRecord]:
+    """A fit for each of `ways`, which differ only in what is learned after sampling."""
     # Imported late, so that bad input is refused before PyMC has to load.
     from corrfit.fitting.inference import infer
     from corrfit.fitting.sampler.nuts import FULL
 
-    inference = infer(problem, settings.seed, progress=settings.progress)
+    inference, options = infer(problem, settings.seed, progress=settings.progress), ways[0]
     free = _median_curve(problem, inference)
     by_row = {name: values[:, 0] for name, values in problem.coefficients(free[None]).items()}
     data, provenance = _fitted_rows(rows, options), _provenance(rows, settings)
@@ -53,7 +55,7 @@ def refit(
     notices = _warnings(
         problem, inference, rows, options, circular(form.name, form.response, shared)
     )
-    return FitRecord(
+    plain = FitRecord(
         form=form,
         errors=options.errors,
         fixed=dict(options.fix),
@@ -69,9 +71,46 @@ def refit(
         shared=shared,
         design_error=None,
         provenance=provenance,
-        warnings=[*notices, *rows.table.notices],
+        warnings=notices,
         notes=list(rows.table.notes),
         level=settings.level,
+    )
+    if any(way.correction for way in ways):
+        settings.progress("Learning a correction on held-out groups ...")
+    return [_by_region(plain, problem, inference, rows, way) for way in ways]
+
+
+def _by_region(
+    plain: FitRecord, problem: Problem, inference: "Inference", rows: Rows, options: Options
+) -> FitRecord:
+    from corrfit.fitting.diagnostics import residuals
+    from corrfit.fitting.regional import coverage, inputs, learning
+
+    learned = learning.learn(problem, inference, rows, options)
+    regional, values, notices, by_region = learned.regional, learned.inputs.values, [], None
+    if regional.trial:
+        notices += inputs.giveaway(regional.trial.inputs, values, rows.quantities, plain.response)
+    if options.group is None:
+        used = {*rows.quantities.values, *regional.names} - {"fluid"}
+        used |= {v.column for v in rows.varying.values()}
+        left = problem.residuals(inference.mode.free)
+        if regional.correction:
+            left = left - regional.correction.mean(values)
+        notices += residuals.clustering(rows.table, left, used)
+    elif len(set(plain.data[options.group])) > 1:
+        by_region = learning.held_out_coverage(problem, inference, learned)
+        units = {name: plain.form.inputs.get(name, unit_of(name)) for name in values}
+        notices += coverage.uneven_band(by_region, options, units)
+    added = {name: values[name] for name in regional.names if name not in rows.quantities.values}
+    sources = {name: f"column '{rows.table.columns[name].header}'" for name in added}
+    return replace(
+        plain,
+        posterior=learned.posterior,
+        regional=regional,
+        coverage=by_region,
+        data=plain.data.assign(**added),
+        provenance=replace(plain.provenance, quantities=plain.provenance.quantities | sources),
+        warnings=[*plain.warnings, *notices, *rows.table.notices],
     )
 
 
@@ -82,21 +121,24 @@ def _warnings(
     options: Options,
     circularity: list[Notice],
 ) -> list[Notice]:
-    from corrfit.fitting.diagnostics import convergence, identifiability, residuals, rivals
+    from corrfit.fitting.diagnostics import (
+        convergence,
+        hardware,
+        identifiability,
+        residuals,
+        rivals,
+    )
 
-    notices = [
+    return [
         *convergence.not_converged(inference.chains),
         *circularity,
         *residuals.few_groups(problem, inference, options.group),
+        *hardware.few_settings(problem, inference.mode, rows.quantities),
         *identifiability.unidentified(problem, inference, rows.quantities),
         *rivals.rival_optima(problem, inference),
         *identifiability.prior_sensitivity(problem, inference),
         *residuals.outliers(rows.table, problem, inference.mode.residuals),
     ]
-    if options.group is None:
-        used = {*rows.quantities.values} - {"fluid"} | {v.column for v in rows.varying.values()}
-        notices += residuals.clustering(rows.table, problem.residuals(inference.mode.free), used)
-    return notices
 
 
 def _named_point(problem: Problem, inference: "Inference", free: Array) -> dict[str, float]:

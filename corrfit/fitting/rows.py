@@ -8,6 +8,7 @@ from corrfit.fitting import input_noise
 from corrfit.fitting.diagnostics.scale import suspect_scale
 from corrfit.fitting.options import Options, given_priors
 from corrfit.fitting.problem import Varying
+from corrfit.fitting.regional.inputs import named_inputs
 from corrfit.models.binding import bound
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
@@ -54,6 +55,7 @@ def check_rows(form: Form, table: Table, options: Options) -> Rows:
     curve.checked_features(quantities)
     response = curve.checked_response(quantities)
     input_noise.noise_sources(curve, quantities)
+    named_inputs(curve.form, options, quantities)
     varying = {}
     for name, text in options.vary.items():
         column = table.require(text, "--vary")

@@ -13,10 +13,14 @@ from corrfit.models import expression as ex
 from corrfit.models.error_model import ERROR_MODELS, LOGNORMAL, ErrorModel
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior
+from corrfit.models.regional.record import Regional
 from corrfit.models.rewriting import Lowered, lower, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
+
+# The feature that holds a learned correction. No name in an equation can look like it.
+CORRECTION = "(correction)"
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Curve:
     form: Form
     errors: ErrorModel = LOGNORMAL
     positive: frozenset[str] = frozenset()
+    regional: Regional = Regional()
 
     @classmethod
     def of(
@@ -53,15 +58,33 @@ class Curve:
     def from_scale(self, location: Any) -> Array:
         return self.errors.from_scale(location)
 
-    def inputs(self, quantities: Quantities | Shifted) -> Arrays:
+    @cached_property
+    def names(self) -> list[str]:
+        """All that a prediction reads: the form's inputs, then any others of `regional`."""
+        return list(dict.fromkeys([*self.form.inputs, *self.regional.names]))
+
+    def holds_to_domain(self, name: str) -> bool:
         # A typed equation's x or H may be anything, so it is not held to a known range.
-        return {name: quantities.get(name, not self.form.is_typed) for name in self.form.inputs}
+        return name in self.form.inputs and not self.form.is_typed
+
+    def inputs(self, quantities: Quantities | Shifted) -> Arrays:
+        return {name: quantities.get(name, self.holds_to_domain(name)) for name in self.names}
 
     def features(self, inputs: Mapping[str, Array]) -> Arrays:
-        return {name: ex.evaluate(tree, inputs) for name, tree in self.lowered.features.items()}
+        found = {name: ex.evaluate(tree, inputs) for name, tree in self.lowered.features.items()}
+        if correction := self.regional.correction:
+            found[CORRECTION] = correction.mean(inputs)
+        return found
 
     def location(self, features: Mapping[str, Array], coefficients: Mapping[str, Any]) -> Array:
-        return np.asarray(ex.evaluate(self.lowered.model, {**features, **coefficients}))
+        form = np.asarray(ex.evaluate(self.lowered.model, {**features, **coefficients}))
+        return form + features[CORRECTION] if CORRECTION in features else form
+
+    def corrected(self, response: Array, inputs: Mapping[str, Array]) -> Array:
+        """The form's own `response` at some rows, with the correction if there is one."""
+        if (correction := self.regional.correction) is None:
+            return response
+        return self.from_scale(self.to_scale(response) + correction.mean(inputs))
 
     def checked_features(self, quantities: Quantities) -> Arrays:
         """The features, or an error that names each row on which the equation has no value."""

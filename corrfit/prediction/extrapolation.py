@@ -11,6 +11,7 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, listing
 from corrfit.fitting.posterior import Posterior
 from corrfit.models import expression as ex
+from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.physics.fluid_names import unlike
 from corrfit.physics.provenance import ancestors
@@ -29,7 +30,18 @@ def outside(name: str, values: Array, low: float, high: float, whose: str) -> It
     slack = SAME_SETTING if low == high else ROUNDING
     beyond = (values < low - slack * abs(low)) | (values > high + slack * abs(high))
     for at in np.flatnonzero(beyond):
-        yield int(at), f"{name} = {values[at]:.4g} is outside the {whose} {low:.4g} to {high:.4g}"
+        span, how_far = f"{low:.4g} to {high:.4g}", _how_far(values[at], low, high)
+        yield int(at), f"{name} = {values[at]:.4g} is outside the {whose} {span}, {how_far}"
+
+
+def _how_far(value: float, low: float, high: float) -> str:
+    end, side = (high, "above its top") if value > high else (low, "below its bottom")
+    if end <= 0 or not 0 < value < np.inf:
+        return f"{abs(value - end):.3g} {side}"
+    ratio = value / end
+    if 0.5 < ratio < 2:
+        return f"{100 * abs(ratio - 1):.2g}% {side}"
+    return f"a factor of {max(ratio, 1 / ratio):.3g} {side}"
 
 
 def also_known(names: set[str], quantities: Quantities) -> Arrays:
@@ -78,8 +90,8 @@ def unseen_levels(posterior: Posterior, labels: Mapping[str, Array]) -> Iterator
 class FittedRegion:
     """Where a fit's data lie."""
 
-    def __init__(self, form: Form, fitted: pd.DataFrame) -> None:
-        self.fitted, inputs = fitted, list(form.inputs)
+    def __init__(self, curve: Curve, fitted: pd.DataFrame) -> None:
+        self.fitted, form, inputs = fitted, curve.form, curve.names
         # A coefficient fitted at some heat fluxes says little of others, even if q is no input.
         related = set(inputs).union(*map(ancestors, inputs), ancestors(form.response) & {"q"})
         numeric = [str(n) for n in fitted.select_dtypes("number") if n in related]

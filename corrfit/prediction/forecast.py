@@ -15,6 +15,7 @@ from corrfit.physics.cautions import beyond_range
 from corrfit.physics.rules import RULES
 from corrfit.prediction.balances import Balance
 from corrfit.prediction.draws import Draws, quantile
+from corrfit.prediction.local import Local, local_errors
 from corrfit.prediction.solving import Trials
 from corrfit.prediction.stated_noise import DirectNoise, Effect, SolvedNoise
 from corrfit.tables.derive import Quantities, apply_leniently
@@ -77,26 +78,32 @@ class Forecast:
         coefficients = self._coefficients(rows, self.posterior)
         effects = list(self.noise.effects(rows, coefficients))
         errors, known = self.curve.errors, self._known_variance(effects)
+        local = self._local(rows)
         scatter = self.posterior.normals("scatter")[None] if normals is None else normals
         of_curve = np.zeros((1, len(self.posterior)))
-        of_new, noise = errors.new_errors(scatter, self.posterior.draws, known), []
+        of_new, noise = errors.new_errors(scatter, local.scales, known), []
         for effect in effects:
             own = self._own_normals(effect.name, rows, joint=normals is not None)
             # The effect's linear part is already in `of_new`, so the rest must move with it.
             share = np.nan_to_num(
-                effect.on_new / np.maximum(errors.size(self.posterior.draws, known), 1e-300)
+                effect.on_new / np.maximum(errors.size(local.scales, known), 1e-300)
             )
             in_step = share * scatter + np.sqrt(np.maximum(1 - share**2, 0)) * own
             of_curve = of_curve + effect.on_curve * own + effect.bend * own**2 / 2
             of_new = of_new + effect.bend * in_step**2 / 2
             noise.append((effect, own, in_step))
+        departure = local.departure
+        if np.any(local.doubt):
+            departure = departure + local.doubt * self.posterior.normals("distance")
+        if is_shifted := bool(np.ndim(departure)):
+            of_curve, of_new = of_curve + departure, of_new + departure
         if self.trials:
             low, high = self.trials.grid(rows).roots(coefficients, of_curve, of_new)
             return Draws(
                 low.lowest, high.lowest, low.highest, high.highest, high.count, tuple(noise)
             )
         centre = self._located(rows, coefficients, len(self.posterior))
-        curve = self.curve.from_scale(centre + of_curve if effects else centre)
+        curve = self.curve.from_scale(centre + of_curve if effects or is_shifted else centre)
         new = self.curve.from_scale(centre + of_new)
         if self.per_unit is not None:
             curve, new = (values / self.per_unit[rows, None] for values in (curve, new))
@@ -147,8 +154,21 @@ class Forecast:
                 residuals = self.curve.to_scale(measured * per_unit) - located
                 slope = 1 / measured if self.curve.on_logs else np.asarray(per_unit)
                 known = self._known_variance(effects)
-            density = self.curve.errors.log_density(residuals, self.posterior.draws, known)
+            local = self._local(rows)
+            density = self.curve.errors.log_density(
+                residuals - local.departure, local.scales, known + local.doubt**2
+            )
             return density + np.log(abs(slope))
+
+    def _local(self, rows: slice) -> Local:
+        """Where an input moves with the unknown, the central root says where the row lies."""
+        regional, values = self.curve.regional, {}
+        if self.trials and self.trials.moving.intersection(regional.names):
+            values = self.trials.values(rows, self._central_root(rows))
+        for name in regional.names:
+            if name not in values:
+                values[name] = self.quantities.values[name][rows, None]
+        return local_errors(regional, self.posterior, values)
 
     def _coefficients(self, rows: slice, posterior: Posterior) -> Arrays:
         return posterior.coefficients({name: labels[rows] for name, labels in self.labels.items()})
@@ -243,7 +263,7 @@ def per_unit_of(physical: str, response: str, table: Table) -> Array | None:
 def at_fitted_rows(fit: FitRecord, rows: pd.DataFrame, as_measured: bool = False) -> Forecast:
     """For rows in the layout of `fit.data`. Their inputs are exact, unless `as_measured`."""
     stated = set(filter(is_uncertainty, fit.provenance.quantities)) if as_measured else set()
-    names = {*fit.curve.form.inputs, *(own.column for own in fit.posterior.levels.values())}
+    names = {*fit.curve.names, *(own.column for own in fit.posterior.levels.values())}
     if stated:
         names = {*names, *stated, *fit.provenance.quantities} & set(rows.columns)
     units = fit.form.inputs | {fit.response: fit.curve.unit} if fit.form.is_typed else {}

@@ -59,7 +59,7 @@ class FittedMember(Member):
 
     @cached_property
     def region(self) -> extrapolation.FittedRegion:
-        return extrapolation.FittedRegion(self.curve.form, self.fit.data)
+        return extrapolation.FittedRegion(self.curve, self.fit.data)
 
     def watched(self) -> set[str]:
         published = self.fit.form.sets[self.fit.form.chosen].range if self.fit.form.chosen else {}

@@ -32,7 +32,7 @@ class Trials:
         self.moving = set(balance.trial(self.given, np.ones(1)))
         self.steps: provenance.Route = {}
         self.still: Arrays = {}
-        for name in [*curve.form.inputs, curve.form.response]:
+        for name in [*curve.names, curve.form.response]:
             route = known.route(name, self.moving | ({name} & set(known.table.columns)))
             if route is None:
                 raise known.missing(name, also_available=self.moving)
@@ -40,15 +40,17 @@ class Trials:
                 if step not in self.moving and self.moving.intersection(rule.inputs):
                     self.moving.add(step)
                     self.steps[step] = rule
-        for name in [*curve.form.inputs, curve.form.response]:
+        for name in [*curve.names, curve.form.response]:
             if name not in self.moving:
-                self.still[name] = known.get(name, not curve.form.is_typed)
+                self.still[name] = known.get(name, curve.holds_to_domain(name))
         for rule in self.steps.values():
             self.still |= {name: known[name] for name in rule.inputs if name not in self.moving}
         curve.check_finite(known, ignoring=self.moving)
+        self._last_grid: tuple[slice, Sweep] | None = None
 
     def nudged(self, source: Shifted) -> "Trials":
         twin = copy.copy(self)
+        twin._last_grid = None
         twin.given, twin.still = (
             {name: source.get(name) for name in part} for part in (self.given, self.still)
         )
@@ -86,7 +88,11 @@ class Trials:
         )
 
     def grid(self, rows: slice = slice(None)) -> "Sweep":
-        return self.at(rows, np.geomspace(*self.balance.limits, GRID_POINTS)[None])
+        """The last one is kept, since its properties are costly and it is asked for again."""
+        if self._last_grid is None or self._last_grid[0] != rows:
+            trial = np.geomspace(*self.balance.limits, GRID_POINTS)[None]
+            self._last_grid = rows, self.at(rows, trial)
+        return self._last_grid[1]
 
     def reported(self, rows: slice, roots: Array, name: str | None = None) -> Array:
         """The balance's output at roots (row, k). A missing root stays infinite."""

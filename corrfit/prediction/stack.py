@@ -31,7 +31,7 @@ class StackRecord[F: FitRecord](Warned):
 
     def summary(self) -> pd.DataFrame:
         """Each member's weight and equation."""
-        names = pd.Index([fit.form.name for fit in self.fits], name="name")
+        names = pd.Index([fit.name for fit in self.fits], name="name")
         return pd.DataFrame(
             {"weight": self.weights, "equation": [fit.form.text for fit in self.fits]}, index=names
         )

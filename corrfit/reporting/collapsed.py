@@ -1,6 +1,7 @@
 """The field's usual plot: the data collapsed onto one curve, with both bands."""
 
 import ast
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
+from corrfit.models.regional.record import Regional
 from corrfit.models.rewriting import fold
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
@@ -37,9 +39,7 @@ class CollapsedAxes:
 
     def at_reference(self, rows: pd.DataFrame, along: str) -> pd.DataFrame:
         """`rows` with every other input at its median."""
-        return rows.assign(
-            **{n: rows[n].median() for n in self.fit.curve.form.inputs if n != along}
-        )
+        return rows.assign(**{n: rows[n].median() for n in self.fit.curve.names if n != along})
 
     def path(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Points across the range of `rows`, with every other input at its median."""
@@ -105,6 +105,11 @@ def collapsed(fit: FitRecord) -> Figure:
     if not fit.curve.form.inputs:
         panel.set_title("This form has no inputs to plot against")
         return figure
+    if fit.regional.correction:
+        panel.set_title("The equation alone, without its correction", fontsize=10)
+    # The rows are moved onto the path, so its own distance from the data is beside the point.
+    fit = fit.form_alone()
+    fit = replace(fit, regional=Regional(fit.regional.shape))
     axes, tail = CollapsedAxes(fit), (1 - fit.level) / 2
     columns = [own.column for own in fit.posterior.levels.values()]
     by = columns[0] if columns else "fluid" if "fluid" in fit.data else None

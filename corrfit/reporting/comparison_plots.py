@@ -91,7 +91,7 @@ def weights(stack: StackRecord) -> Figure:
         range(len(stack.fits)),
         stack.weights,
         color=style.BLUE,
-        tick_label=[style.plain(fit.form.name) for fit in stack.fits],
+        tick_label=[style.plain(fit.name) for fit in stack.fits],
     )
     panel.invert_yaxis()
     panel.set_xlabel("stacking weight [–]")

@@ -47,11 +47,12 @@ def percent(share: float, sign: str = "") -> str:
 
 def rounded(fit: FitRecord) -> dict[str, float]:
     """`fit.point` to the fewest digits that move no fitted row by more than 0.05%."""
-    inputs = {name: fit.data[name].to_numpy(float) for name in fit.curve.form.inputs}
+    form, inputs = fit.curve.form, fit.inputs(fit.data)
+    exact = form.evaluate(inputs | fit.point_values(fit.data))
     for digits in range(4, 17):
         point = {name: float(f"{value:.{digits}g}") for name, value in fit.point.items()}
-        curve = fit.curve.form.evaluate(inputs | fit.point_values(fit.data, point))
-        if np.all(abs(curve - fit.fitted) <= ROUNDING_TOLERANCE * abs(fit.fitted)):
+        curve = form.evaluate(inputs | fit.point_values(fit.data, point))
+        if np.all(abs(curve - exact) <= ROUNDING_TOLERANCE * abs(exact)):
             break
     return point
 
@@ -129,7 +130,9 @@ def errors(fit: FitRecord) -> Tabular:
         unsolved = f" ({design.errors.unsolved:.0%} unsolved)" if design.errors.unsolved else ""
         label = f"{_DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
         rows.insert(0 if is_circular else 1, _error_row(label, design.errors))
-    return Tabular("Error on the fitted rows", ["", "mean", "median", "bias", "±20%", "±30%"], rows)
+    flattered = ", which flatter the correction" if fit.regional.correction else ""
+    title = f"Error on the fitted rows{flattered}"
+    return Tabular(title, ["", "mean", "median", "bias", "±20%", "±30%"], rows)
 
 
 def amplification(fit: FitRecord) -> list[str]:
@@ -162,7 +165,7 @@ def meaning(fit: FitRecord, name: str) -> str:
 
 
 def valid_range(fit: FitRecord) -> Tabular:
-    inputs = list(fit.curve.form.inputs)
+    inputs = fit.curve.names
     names = inputs + sorted(
         (FittedMember(fit).watched() & set(FittedMember(fit).region.limits)) - set(inputs)
     )
@@ -214,16 +217,21 @@ def ranking(
         f"in {comparison.level * 100:g}% band",
         "unsolved",
     ]
-    width = len(header) if comparison.solve_for else -1
+    if not comparison.solve_for:
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    if frame is not None:
+        header += ["under it", "over it"]
+        for row, shares in zip(rows, frame[["under", "over"]].to_numpy(), strict=True):
+            row += [f"{share:.0%}" for share in shares]
     scope = f"{len(comparison.data):,} rows, {comparison.method}"
     title = title or f"{scope}; errors in {scored_quantity(comparison)}"
-    return Tabular(title, header[:width], [row[:width] for row in rows])
+    return Tabular(title, header, rows)
 
 
 def breakdowns(comparison: ComparisonRecord) -> list[Tabular]:
     if not comparison.by:
         return []
-    parts = comparison.breakdown(comparison.by).groupby("value")
+    parts = comparison.breakdown(comparison.by).groupby("value", sort=False)
     return [
         ranking(comparison, part, f"{comparison.by} = {value} ({part['rows'].iloc[0]} rows)")
         for value, part in parts
@@ -232,7 +240,7 @@ def breakdowns(comparison: ComparisonRecord) -> list[Tabular]:
 
 def members(stack: StackRecord) -> Tabular:
     rows = [
-        [fit.form.name, fit.form.text, f"{weight:.3f}"]
+        [fit.name, fit.form.text, f"{weight:.3f}"]
         for fit, weight in zip(stack.fits, stack.weights, strict=True)
     ]
     return Tabular(

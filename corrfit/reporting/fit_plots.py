@@ -35,7 +35,7 @@ def parity(fit: FitRecord) -> Figure:
 
 def residuals(fit: FitRecord) -> Figure:
     """Residuals against each input. A trend means that the form is missing something."""
-    inputs, (values, title) = list(fit.curve.form.inputs)[:MOST_PANELS], _residuals(fit)
+    inputs, (values, title) = fit.curve.names[:MOST_PANELS], _residuals(fit)
     figure, axes = style.panels(fit, max(len(inputs), 1), size=(3.5, 2.9))
     for panel, name in zip(axes, inputs, strict=False):
         style.dots(panel, fit.data[name], values)
@@ -69,9 +69,9 @@ def groups(fit: FitRecord) -> Figure:
 
 def _free_draws(fit: FitRecord) -> dict[str, tuple[np.ndarray, str]]:
     """Each parameter's draws and label; as logarithms where its prior is lognormal."""
-    shown = {}
+    shown, posterior = {}, fit.form_alone().posterior
     for name, prior in list(fit.priors.items())[:MOST_PANELS]:
-        draws, symbol = fit.posterior.draws[name], latex.symbol(name)
+        draws, symbol = posterior.draws[name], latex.symbol(name)
         shown[name] = (
             (np.log10(draws), rf"$\log_{{10}}\,{symbol}$")
             if prior.kind == "LogNormal"

@@ -29,14 +29,17 @@ from corrfit.reporting.fit_plots import (
     residuals,
 )
 from corrfit.reporting.prior_plot import prior_predictive
+from corrfit.reporting.regional_plots import correction, regions
 
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
         parity,
         collapsed,
+        correction,
         residuals,
         groups,
+        regions,
         priors,
         prior_predictive,
         pairs,
@@ -51,6 +54,12 @@ _PLOTS: dict[type, list[Plot]] = {
 def kinds(result: FitRecord | ComparisonRecord | StackRecord) -> dict[str, Plot]:
     """The plots that `result` has, by name."""
     functions = next(plots for kind, plots in _PLOTS.items() if isinstance(result, kind))
+    if isinstance(result, FitRecord):
+        lacking: dict[Plot, bool] = {
+            correction: result.regional.correction is None,
+            regions: result.coverage is None,
+        }
+        functions = [function for function in functions if not lacking.get(function)]
     return {function.__name__.removeprefix("held_out_"): function for function in functions}
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
+from corrfit.models.regional.record import Regional
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.reporting import style
@@ -41,7 +42,9 @@ def prior_predictive(fit: FitRecord) -> Figure:
     axes = CollapsedAxes(fit, plain=True)
     path, measured = axes.path(fit.data), axes.points(fit.data)
     x = axes.value("x", path)
-    draws = at_fitted_rows(replace(fit, posterior=prior_draws(fit)), path).draws()
+    draws = at_fitted_rows(
+        replace(fit, posterior=prior_draws(fit), regional=Regional()), path
+    ).draws()
     # A draw for which the form has no value is one that the fit could never accept.
     usable = np.isfinite(fit.curve.to_scale(draws.new)).all(axis=0)
     ends = [measured]

@@ -16,13 +16,15 @@ from corrfit.errors import Notice
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, latex, plots
+from corrfit.reporting import facts, latex, plots, regional_facts
 
 Result = FitRecord | ComparisonRecord | StackRecord
 _HEADINGS = {
     "collapsed": "The correlation and its bands",
     "residuals": "Residuals against each input",
     "groups": "Error by group",
+    "regions": "The band in each region, on held-out groups",
+    "correction": "The learned correction",
     "priors": "Prior against posterior",
     "prior_predictive": "What the priors alone allow",
     "pairs": "Coefficient pairs",
@@ -73,7 +75,7 @@ def _equations(fit: FitRecord) -> list[tuple[str, str | None]]:
 def _each_fit(fits: list[FitRecord]) -> facts.Tabular:
     rows = [
         [
-            f.form.name,
+            f.name,
             facts.percent(f.error.median_ape),
             facts.percent(f.design_error.errors.median_ape) if f.design_error else "",
             "yes" if f.converged else "NO",
@@ -92,13 +94,18 @@ def _page(result: Result) -> _Page:
             facts.valid_range(result),
             facts.errors(result),
         ]
-        remarks = facts.level_values(result) + facts.amplification(result)
+        remarks = [
+            *facts.level_values(result),
+            *regional_facts.correction(result),
+            regional_facts.scatter(result),
+            *facts.amplification(result),
+        ]
         if result.design_error is None:
             remarks.append(
                 "There is no error in design conditions: it needs a form for h and a table with q."
             )
         return _Page(
-            result.form.name,
+            result.name,
             facts.overview(result),
             tables,
             result.warnings,
@@ -118,11 +125,14 @@ def _page(result: Result) -> _Page:
         *facts.breakdowns(result),
         _each_fit([result.fits[name] for name in result.ranking["name"]]),
         facts.Tabular(
-            f"{best.form.name}, which scores highest. {leader.title}", leader.header, leader.rows
+            f"{best.name}, which scores highest. {leader.title}", leader.header, leader.rows
         ),
         facts.valid_range(best),
     ]
-    remarks = ["The equation above is that of the form which scores highest."]
+    remarks = [
+        "The equation above is that of the form which scores highest.",
+        *regional_facts.corrections(result),
+    ]
     return _Page(
         f"Comparison on {best.provenance.source}",
         result.verdict,
@@ -151,7 +161,7 @@ def _appendix(result: Result) -> list[facts.Tabular]:
             ["Conventions", record.get("conventions", "")],
         ]
         rows += [["Priors", facts.priors(fit)], ["Sampler", facts.sampler(fit)]]
-        tables.append(facts.Tabular(fit.form.name, ["", ""], [row for row in rows if row[1]], 2))
+        tables.append(facts.Tabular(fit.name, ["", ""], [row for row in rows if row[1]], 2))
     origin = fits[0].provenance
     quantities = {name: how for fit in fits for name, how in fit.provenance.quantities.items()}
     rows = [

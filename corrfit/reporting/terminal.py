@@ -13,7 +13,7 @@ from rich.text import Text
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.fitting.record import CheckRecord, FitRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts
+from corrfit.reporting import facts, regional_facts
 
 
 def _table(content: facts.Tabular) -> str:
@@ -41,7 +41,7 @@ def _fit(fit: FitRecord) -> list[str]:
         f"\nCoefficients: {', '.join(fit.form.coefficients) or 'none'}" if fit.form.is_typed else ""
     )
     return [
-        f"{fit.form.name}{names}\n{paragraph(facts.overview(fit))}",
+        f"{fit.name}{names}\n{paragraph(facts.overview(fit))}",
         "\n    ".join(
             [
                 "  " + equations[0].replace(" ** ", "^"),
@@ -49,7 +49,8 @@ def _fit(fit: FitRecord) -> list[str]:
                 *facts.level_values(fit),
             ]
         ),
-        _table(facts.coefficients(fit)),
+        *map(paragraph, regional_facts.correction(fit)),
+        f"{_table(facts.coefficients(fit))}\n{paragraph(regional_facts.scatter(fit))}",
         "\n".join([_table(facts.errors(fit)), *facts.amplification(fit)]),
         f"{paragraph('Priors: ' + facts.priors(fit))}\n{paragraph(facts.sampler(fit))}",
     ]
@@ -92,7 +93,8 @@ def as_text(
     else:
         tables = [facts.ranking(result), *facts.breakdowns(result)]
         failures = [paragraph(f"Failed: {name}: {why}") for name, why in result.failed.items()]
-        parts = [*map(_table, tables), *failures, paragraph(result.verdict)]
+        corrections = map(paragraph, regional_facts.corrections(result))
+        parts = [*map(_table, tables), *corrections, *failures, paragraph(result.verdict)]
     if any(notice.code == "synthetic" for notice in result.warnings):
         parts.insert(0, facts.SYNTHETIC)
     if warnings and result.warnings:

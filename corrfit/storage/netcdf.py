@@ -20,9 +20,10 @@ from corrfit.fitting.record import DesignError, FitRecord, Provenance
 from corrfit.models.priors import Prior
 from corrfit.models.records import form_from_record
 from corrfit.prediction.stack import StackRecord
+from corrfit.storage import regional
 from corrfit.storage.arviz_view import as_tree
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Saved = FitRecord | StackRecord | ComparisonRecord
 
 
@@ -69,6 +70,9 @@ def _labelled(tree: xr.DataTree, kind: str, about: dict[str, Any]) -> xr.DataTre
 def _pack_fit(fit: FitRecord) -> xr.DataTree:
     tree, posterior = as_tree(fit), fit.posterior
     tree["table"] = _table(fit.data)
+    by_region, tree["regional"] = regional.pack(fit.regional, posterior.form_modes)
+    if fit.coverage is not None:
+        tree["coverage"] = _table(fit.coverage)
     plain = (
         "errors",
         "fixed",
@@ -87,7 +91,7 @@ def _pack_fit(fit: FitRecord) -> xr.DataTree:
         "parameters": list(posterior.draws),
         "varying": {name: own.column for name, own in posterior.levels.items()},
         "run_share": posterior.run_share,
-        "response_variance": sum(posterior.response_variances.values(), 0.0),
+        "regional": by_region,
         "response_variances": posterior.response_variances,
         "shared": [asdict(sharing) for sharing in fit.shared],
         "design_error": asdict(fit.design_error) if fit.design_error else None,
@@ -97,8 +101,18 @@ def _pack_fit(fit: FitRecord) -> xr.DataTree:
     return _labelled(tree, "fit", about)
 
 
+def _from_version_1(about: dict[str, Any], response: str) -> dict[str, Any]:
+    """It had one scatter everywhere, and at first one stated variance for the response."""
+    return {"regional": {}, "response_variances": {response: about["response_variance"]}} | about
+
+
 def _unpack_fit(tree: Any) -> FitRecord:
     about, stored = json.loads(tree.attrs["corrfit"]), tree["posterior"]
+    form, arrays = form_from_record(about["form"], "its form", about["set"]), {}
+    if tree.attrs["corrfit_format"] == 1:
+        about = _from_version_1(about, form.response)
+    else:
+        arrays = {str(n): values.to_numpy() for n, values in tree["regional"].data_vars.items()}
     statistics = {
         str(name): values.to_numpy() for name, values in tree["sample_stats"].data_vars.items()
     }
@@ -120,12 +134,19 @@ def _unpack_fit(tree: Any) -> FitRecord:
         for name, column in about["varying"].items()
     }
     provenance, design = Provenance(**about["provenance"]), about["design_error"]
-    form = form_from_record(about["form"], "its form", about["set"])
-    variances = about.get("response_variances", {form.response: about["response_variance"]})
     return FitRecord(
         form=form,
         priors=priors,
-        posterior=Posterior(draws, levels, provenance.seed, about["run_share"], variances),
+        posterior=Posterior(
+            draws,
+            levels,
+            provenance.seed,
+            about["run_share"],
+            about["response_variances"],
+            arrays.get("form_modes"),
+        ),
+        regional=regional.unpack(about["regional"], arrays),
+        coverage=_frame(tree["coverage"]).rename_axis(None) if "coverage" in tree else None,
         data=_frame(tree["table"]),
         mixing={name: (ess, r_hat) for name, (ess, r_hat) in about["mixing"].items()},
         statistics=statistics,

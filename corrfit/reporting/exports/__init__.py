@@ -15,9 +15,11 @@ def export(fit: FitRecord, to: str, path: PathLike) -> list[Notice]:
     if to not in _WRITERS:
         raise unknown_name("export format", to, _WRITERS)
     check_writable(path)
-    portable = Portable(fit)
+    portable = Portable(fit, whole=to == "python")
     uses_draws = _WRITERS[to](portable, path)
     is_close = uses_draws or portable.departure <= CLOSE_ENOUGH
     notices = [] if is_close else [Notice("approximate", portable.fidelity)]
+    if portable.left_out:
+        notices = [Notice("form-only", portable.fidelity)]
     announce(notices)
     return notices

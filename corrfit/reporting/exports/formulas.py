@@ -66,11 +66,14 @@ class Working:
         self.portable = portable
         self.columns: list[tuple[str, str]] = []
         self.cells: dict[str, str] = {}
-        given = [*portable.form.inputs, *portable.label_columns]
+        given = [*portable.inputs, *portable.label_columns]
         self.given = {
             name: f"Calculator!{letter(place)}{ROW}" for place, name in enumerate(given, start=1)
         }
         self.places = {name: place for place, name in enumerate(portable.values, start=2)}
+        self.own_scatter = self.add(
+            "scatter over the typical", formula(portable.own_scatter, self.given)
+        )
 
     def add(self, title: str, text: str) -> str:
         self.columns.append((title, text))
@@ -166,7 +169,8 @@ class Working:
                 if len(cells[name]) > LONGEST_FORMULA:
                     return None
         curve, fit, count = cells[""], self.portable.fit, len(posterior)
-        new = f"{curve}*EXP({columns[ERROR]})" if fit.curve.on_logs else f"{curve}+{columns[ERROR]}"
+        error = f"{self.own_scatter}*{columns[ERROR]}"
+        new = f"{curve}*EXP({error})" if fit.curve.on_logs else f"{curve}+{error}"
         tail = ((1 - fit.level) / 2 * count - 0.5) / (count - 1)
         ends = [
             f"PERCENTILE({draws},{share!r})" for draws in (new, curve) for share in (tail, 1 - tail)

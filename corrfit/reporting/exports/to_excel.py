@@ -103,7 +103,8 @@ def write(portable: Portable, path: PathLike) -> bool:
         put_row(sheet, 1, list(draws), bold=True)
         for draw in zip(*draws.values(), strict=True):
             sheet.append(draw)
-    band = f"{constants['band factor']}*SQRT({variance}+{constants['scatter']}^2)"
+    scatter = f"({constants['scatter']}*{working.own_scatter})"
+    band = f"{constants['band factor']}*SQRT({variance}+{scatter}^2)"
     curve = f"{constants['curve factor']}*SQRT({variance})"
     ends = [
         centre,
@@ -114,15 +115,13 @@ def write(portable: Portable, path: PathLike) -> bool:
     ]
     outside = [
         f"{working.given[n]}<Range!$B${at},{working.given[n]}>Range!$C${at}"
-        for at, n in enumerate(portable.form.inputs, start=2)
+        for at, n in enumerate(portable.inputs, start=2)
     ]
     always = '"synthetic"' if fit.is_synthetic else '""'
     flags = f'TRIM(IF(OR({",".join(outside) or "FALSE"}),"extrapolated ","")&{always})'
     results = [*(exact or [f"EXP({end})" if fit.curve.on_logs else end for end in ends]), flags]
 
-    given = [
-        with_unit(n, facts.unit(fit, n)) for n in portable.form.inputs
-    ] + portable.label_columns
+    given = [with_unit(n, facts.unit(fit, n)) for n in portable.inputs] + portable.label_columns
     put_row(
         calculator,
         1,
@@ -135,7 +134,7 @@ def write(portable: Portable, path: PathLike) -> bool:
         put_row(
             calculator,
             row,
-            [min(float(values[n]), 1e307) for n in portable.form.inputs]
+            [min(float(values[n]), 1e307) for n in portable.inputs]
             + [str(values[c]) for c in portable.label_columns],
         )
         for column in range(1, len(given) + 1):

@@ -44,7 +44,7 @@ def write(portable: Portable, path: PathLike) -> bool:
     sentences = [
         f"It gives {with_unit(fit.response, fit.curve.unit)} from inputs in SI.",
         *(f"{value}." for value in facts.level_values(fit)),
-        f"The {fit.level * 100:g}% band for a new measurement is at least {reach}, and wider "
+        f"The {fit.level * 100:g}% band for a new measurement is typically {reach}, and wider "
         "towards the edges of the data.",
         *portable.remarks(with_band=False),
     ]

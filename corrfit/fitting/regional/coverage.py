@@ -1,0 +1,104 @@
+"""How many held-out rows the band holds in each region of each input."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import Notice, flag
+from corrfit.fitting.options import Options
+
+LEVEL = 0.9
+TAIL = (1 - LEVEL) / 2
+COLUMNS = ["quantity", "part", "low", "high", "rows", "under", "over", "chance"]
+FEWEST_ROWS = 10
+# A region is uneven if this many times too many rows lie outside, and luck is this unlikely.
+TOO_MANY, UNLIKELY = 2.0, 0.01
+MOST_NAMED = 3
+
+
+def fifths(values: Array) -> Array:
+    """Each row's bin, from 0. Equal values share one, so there may be fewer than five."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    if len(distinct) <= 5:
+        return codes
+    edges = np.quantile(values, [0.2, 0.4, 0.6, 0.8], method="lower")
+    return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+
+
+def _regions(values: Array) -> Iterator[tuple[str, Array]]:
+    bins = fifths(values)
+    if bins.max():
+        yield from (("fifth", bins == place) for place in range(bins.max() + 1))
+        low, high = np.quantile(values, [0.1, 0.9], method="nearest")
+        yield from (("end", rows) for rows in (values <= low, values >= high) if rows.mean() < 0.15)
+
+
+def run_share(residuals: Array, groups: Array) -> float:
+    """The mean product of two residuals of one group, over their mean square, by group."""
+    sizes, sums, squares = (np.bincount(groups, w) for w in (None, residuals, residuals**2))
+    several = sizes > 1
+    if not several.any() or not squares[several].any():
+        return 0.0
+    products = (sums**2 - squares)[several] / (sizes * (sizes - 1))[several]
+    return float(np.clip(products.sum() / np.sum(squares[several] / sizes[several]), 0, 1))
+
+
+def _chance(share: float, tails: int, groups: Array, correlation: float) -> float:
+    """Of so large a share in one or both tails, from rows that err alike within their groups."""
+    z, expected = -special.ndtri(TAIL), tails * TAIL
+    # The probability that two rows of one group both lie in the upper tail, by Owen's T.
+    both = TAIL - 2 * special.owens_t(z, np.sqrt((1 - correlation) / (1 + correlation)))
+    opposite = 2 * special.owens_t(z, np.sqrt((1 + correlation) / max(1 - correlation, 1e-9)))
+    joint = both if tails == 1 else 2 * (both + TAIL - opposite)
+    alike = (joint - expected**2) / (expected * (1 - expected))
+    sizes = np.bincount(groups)
+    worth = len(groups) / (1 + (np.sum(sizes**2) / len(groups) - 1) * alike)
+    return (
+        float(special.betainc(share * worth, worth * (1 - share) + 1, expected)) if share else 1.0
+    )
+
+
+def by_region(standardised: Array, groups: Array, values: Arrays) -> pd.DataFrame:
+    """`standardised` holds each held-out residual over the half-width of its band."""
+    correlation, found = run_share(np.clip(standardised, -2, 2), groups), []
+    for name, column in values.items():
+        for part, rows in _regions(column):
+            under, over = np.mean(standardised[rows] < -1), np.mean(standardised[rows] > 1)
+            chances = [
+                _chance(share, tails, groups[rows], correlation)
+                for share, tails in ((under, 1), (over, 1), (under + over, 2))
+                if share >= TOO_MANY * tails * TAIL and rows.sum() >= FEWEST_ROWS
+            ]
+            ends = column[rows].min(), column[rows].max()
+            found.append([name, part, *ends, rows.sum(), under, over, min(chances, default=1.0)])
+    return pd.DataFrame(found, columns=COLUMNS)
+
+
+def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str]) -> list[Notice]:
+    failing = coverage[coverage["chance"] < UNLIKELY].sort_values("chance", kind="stable")
+    worst = failing.drop_duplicates("quantity")[:MOST_NAMED].to_dict("records")
+    if not worst:
+        return []
+    places = []
+    for region in worst:
+        name, low, high = region["quantity"], f"{region['low']:.4g}", f"{region['high']:.4g}"
+        span = f"{name} = {low}" if low == high else f"{name} from {low} to {high}"
+        sides = [
+            f"{region[side]:.0%} lie {side} it"
+            for side in ("under", "over")
+            if region[side] >= TOO_MANY * TAIL
+        ]
+        places.append(f"for {f'{span} {units[name]}'.strip()}, {' and '.join(sides)}")
+    cures = [] if options.correction else ["--correction auto"]
+    named = options.scatter if isinstance(options.scatter, tuple) else ()
+    if (name := worst[0]["quantity"]) not in named and "scatter" not in options.fix:
+        cures.append(flag("scatter", ",".join([*named, name])))
+    advice = f", or try {' or '.join(cures)}" if cures else ""
+    message = (
+        f"The {LEVEL:.0%} band is too narrow in places. Of held-out rows, {TAIL:.0%} should lie on "
+        f"each side of it, but {'; '.join(places)}. Add a margin there{advice}."
+    )
+    return [Notice("uneven-band", message)]

@@ -1,0 +1,149 @@
+"""Which quantities the scatter and a correction may follow."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import InputError, Notice, flag, listing, unknown_name
+from corrfit.fitting.options import AUTO, CONSTANT, Options
+from corrfit.models import expression as ex
+from corrfit.models.form import Form
+from corrfit.physics import outcomes
+from corrfit.physics.quantities import QUANTITIES
+from corrfit.tables import headers
+from corrfit.tables.derive import Quantities
+from corrfit.tables.table import Table
+
+# A power law in the inputs that gives the response this closely is no law but a definition.
+EXACT = 2e-3
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`scatter` and `correction` list what each may follow; `values` holds those and `watched`."""
+
+    scatter: list[str]
+    correction: list[str]
+    # What a designer knows of each row, whether or not the form reads it.
+    watched: list[str]
+    values: Arrays
+
+
+def _is_own(name: str, table: Table) -> bool:
+    return name not in QUANTITIES or (name in table and table.columns[name].foreign)
+
+
+def _resolved(text: str, option: str, form: Form, quantities: Quantities) -> list[str]:
+    """A term of the form stands for the inputs that it is made from."""
+    table = quantities.table
+    if text in form.terms:
+        return [n for n in ex.names(form.expand(form.terms[text])) if n in form.inputs]
+    name = (
+        text if text in form.inputs else table.find(text) or headers.recognise(text, None) or text
+    )
+    if name not in table and name not in QUANTITIES:
+        valid = dict.fromkeys([*form.inputs, *table.columns])
+        raise InputError(f"--{option}: {unknown_name('quantity', text, valid)}")
+    is_outcome = not _is_own(name, table) and outcomes.is_made_from_outcome(name, form.response)
+    if is_outcome or name == form.response:
+        raise InputError(
+            f"--{option} cannot follow {name}: it is not known until {form.response} is, so it "
+            f"would hand over the answer. Leave it out, or write --{option} auto."
+        )
+    is_label = name in QUANTITIES and QUANTITIES[name].is_text
+    if is_label or name == table.group or (name in table and not table.is_numeric(name)):
+        raise InputError(
+            f"--{option} takes numeric quantities, but {name} holds labels. To let a coefficient "
+            f"differ by label, use {flag('vary', f'COEFFICIENT={name}')}."
+        )
+    quantities.get(name, False)
+    return [name]
+
+
+def named_inputs(form: Form, options: Options, quantities: Quantities) -> dict[str, list[str]]:
+    """Those that the user named, by option. Raises `BadRows` where one has no value."""
+    named = {}
+    for option, given in (("scatter", options.scatter), ("correction", options.correction)):
+        if isinstance(given, tuple):
+            found = (n for text in given for n in _resolved(text, option, form, quantities))
+            named[option] = list(dict.fromkeys(found))
+    return named
+
+
+def _conditions(quantities: Quantities, response: str) -> Arrays:
+    """The operating conditions and geometry that the table has for every row."""
+    table, found = replace(quantities.table, notes=[], notices=[]), {}
+    for name in (*outcomes.CONDITIONS, *outcomes.GEOMETRY):
+        if _is_own(name, table) or not outcomes.is_known_beforehand(name, response):
+            continue
+        try:
+            if name in quantities.values and name != table.group:
+                found[name] = quantities.values[name]
+            elif name in table and name != table.group:
+                found[name] = table.numbers(name)
+        except InputError:
+            continue
+    return found
+
+
+def _constants(table: Table) -> set[str]:
+    """The quantities that need not be inputs to be known: a fluid, and what never changes."""
+    same = {n for n, c in table.columns.items() if not c.foreign and (c.cells == c.cells[0]).all()}
+    return same | ({"fluid"} & table.columns.keys())
+
+
+def choose_inputs(form: Form, options: Options, quantities: Quantities) -> Inputs:
+    """`auto` gives the scatter the form's inputs only, so that predicting needs no more columns."""
+    table, named = quantities.table, named_inputs(form, options, quantities)
+    known = [
+        name
+        for name in form.inputs
+        if _is_own(name, table) or outcomes.is_known_beforehand(name, form.response)
+    ]
+    conditions, correction = _conditions(quantities, form.response), named.get("correction", [])
+    if options.correction == AUTO:
+        correction, constants = list(known), _constants(table)
+        for name in conditions:
+            taken = {n for n in correction if not _is_own(n, table)}
+            if name not in correction and name not in outcomes.determined_by(taken | constants):
+                correction.append(name)
+    scatter = named.get("scatter", [] if options.scatter == CONSTANT else known)
+    watched = list(dict.fromkeys([*known, *conditions, *scatter, *correction]))
+    values = {n: v for n, v in quantities.values.items() if n in watched or n in form.inputs}
+    return Inputs(scatter, correction, watched, conditions | values)
+
+
+def _is_inlet_state(name: str, table: Table) -> bool:
+    """Whether a column of the user's own looks like an inlet enthalpy or subcooling."""
+    header = table.columns[name].header
+    return table.conversion(name).unit == "J/kg" or bool(re.search("sub_?cool", header, re.I))
+
+
+def _is_power_law(inputs: list[Array], response: Array) -> bool:
+    columns = [np.log(v) for v in (*inputs, response) if v.min() > 0 and np.isfinite(v).all()]
+    if response.min() <= 0 or len(response) < 3 * len(columns):
+        return False
+    design = np.column_stack([np.ones(len(response)), *columns[:-1]])
+    left = columns[-1] - design @ np.linalg.lstsq(design, columns[-1])[0]
+    return bool(left.std() < EXACT)
+
+
+def giveaway(
+    names: list[str], values: Arrays, quantities: Quantities, response: str
+) -> list[Notice]:
+    """A warning if a correction's inputs hold the response through an identity."""
+    table = quantities.table
+    known = {name for name in names if not _is_own(name, table)} | _constants(table)
+    if any(_is_own(name, table) and _is_inlet_state(name, table) for name in names):
+        known.add("i_in")
+    by_rules = not _is_own(response, table) and outcomes.gives_away(known - {response}, response)
+    if not (by_rules or _is_power_law([values[n] for n in names], quantities.values[response])):
+        return []
+    message = (
+        f"Together {listing(names)} give {response} away through a definition or the heat "
+        "balance, so the correction can learn that identity, and its errors and bands say "
+        f"nothing of design. Leave out the one that is not known until {response} is."
+    )
+    return [Notice("circular", message)]
