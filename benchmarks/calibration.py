@@ -42,12 +42,12 @@ def one_table(make, seed):
     summary, bands = fit.summary(), fit.predict(new)
     hits = {n: summary.loc[n, "lower"] < v < summary.loc[n, "upper"] for n, v in truth.items()}
     band = new[fit.response].between(bands.lower, bands.upper).mean()
-    return hits | {"band": band}
+    return hits | {"band": band, "uneven": any(n.code == "uneven-band" for n in fit.warnings)}
 
 
 def main(tables=TABLES, *names):
     print(f"{tables} synthetic tables a line.\n")
-    header, met = ["line", "all coefficients", "each", "rows of new runs"], True
+    header, met = ["line", "all coefficients", "each", "rows of new runs", "`uneven-band`"], True
     print_row(header)
     print_row(["---"] * len(header))
     with pool() as executor:
@@ -56,9 +56,9 @@ def main(tables=TABLES, *names):
                 partial(one_table, lines()[name]), range(int(tables)), chunksize=2
             )
             shares = pd.DataFrame(results).mean()
-            band = shares.pop("band")
+            band, uneven = shares.pop("band"), shares.pop("uneven")
             each = ", ".join(f"{coefficient} {share:.1%}" for coefficient, share in shares.items())
-            print_row([name, f"{shares.mean():.1%}", each, f"{band:.1%}"])
+            print_row([name, f"{shares.mean():.1%}", each, f"{band:.1%}", f"{uneven:.0%}"])
             met &= all(TARGET[0] <= share <= TARGET[1] for share in (shares.mean(), band))
     verdict(met)
 

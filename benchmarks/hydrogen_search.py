@@ -1,6 +1,6 @@
 """Every hydrogen form that was tried, ranked with the wall temperature solved for.
 
-Properties come from CoolProp, as they would for a user. `--ship` rewrites the shipped fit.
+Properties come from CoolProp, as they would for a user. `--ship` rewrites the shipped fits.
 """
 
 import sys
@@ -51,6 +51,7 @@ IMPLICIT = [
     "theta**(k + a / x_over_D) * x_over_D**b",
     "theta**(k + a / x_over_D + b * log(theta))",
 ]
+CORRECTED_BY = "Re,Pr,q_plus,x_over_D,T_b,eD,P"
 BASE = "Nu = C * Re**m * Pr**n * psi**r"
 
 
@@ -69,9 +70,10 @@ def candidates():
 def main():
     table = corrfit.datasets.load("niino-hydrogen").drop(columns=["Re", "Pr", "Nu", "k_b"])
     if "--ship" in sys.argv:
-        fit = corrfit.fit("hydrogen-flux", table)
-        fit.save(catalogue.CATALOGUE / "fits" / "hydrogen-flux@niino.nc")
-        print(fit)
+        for name, correction in (("niino", None), ("niino-corrected", CORRECTED_BY)):
+            fit = corrfit.fit("hydrogen-flux", table, correction=correction)
+            fit.save(catalogue.CATALOGUE / "fits" / f"hydrogen-flux@{name}.nc")
+            print(fit)
         return
     bulk = corrfit.fit("colburn-bulk", table, progress=False).data
     roughness = {"C": 1, "m": 0, "n": 0, "k": 0, "a": 0, "r": 1}

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
-from simulate import COLBURN, simulate
+from simulate import BENT, COLBURN, simulate, uneven
 
 import corrfit
 from corrfit.cli import main
@@ -62,6 +62,12 @@ def rigs():
     table["rig"] = list(factors) * 50
     table["h"] *= table["rig"].map(factors)
     return corrfit.fit("lockhart-martinelli", table, vary={"A": "rig"})
+
+
+@pytest.fixture(scope="session")
+def corrected():
+    """With both a correction and a scatter that grows with q."""
+    return corrfit.fit(BENT, uneven(0, widening=0.4), group="run", correction="auto", level=0.9)
 
 
 @pytest.fixture

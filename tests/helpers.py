@@ -1,7 +1,6 @@
 import re
 import shlex
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -30,9 +29,12 @@ def short_chains():
     from corrfit.fitting import inference
     from corrfit.fitting.sampler.nuts import FOLD
 
-    return mock.patch.object(
-        inference, "infer", partial(inference.infer, effort=replace(FOLD, draws=300))
-    )
+    infer = inference.infer
+
+    def briefly(problem, seed, effort=None, **options):
+        return infer(problem, seed, effort or replace(FOLD, draws=300), **options)
+
+    return mock.patch.object(inference, "infer", briefly)
 
 
 def power_law(data, response="h", of="q", **options):

@@ -130,3 +130,21 @@ def with_options(options, seed, runs=24, new_runs=6, per_run=8):
         "errors": "student" if "student" in options else "lognormal",
     }
     return table[run < runs], table[run >= runs], arguments, truth
+
+
+BENT = "h = C * q**m * G**n"
+
+
+def bump(q, G):
+    """What the power law `BENT` misses, on the log of h."""
+    return 0.25 * np.sin(1.5 * np.log(q / 3e4)) * np.log(G / 300)
+
+
+def uneven(seed, runs=30, per_run=10, bent=True, widening=0.0):
+    """A power law times exp(`bump`), with a scatter of 4% times (q / 3e4)^`widening`."""
+    rng = np.random.default_rng(seed)
+    q = np.exp(rng.uniform(np.log(5e3), np.log(2e5), runs * per_run))
+    G, run = _log_uniform(rng, runs, per_run, 100, 900, 0.05), np.repeat(np.arange(runs), per_run)
+    error = (0.8 * rng.normal(size=len(q)) + 0.6 * rng.normal(size=runs)[run]) * 0.04
+    h = 2 * q**0.6 * G**0.2 * np.exp(bent * bump(q, G) + error * (q / 3e4) ** widening)
+    return pd.DataFrame({"run": run, "q": q, "G": G, "T_sat": 300.0, "h": h})

@@ -6,10 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from simulate import BENT, uneven
 
 import corrfit
+from corrfit.reporting.exports import portable
 
-FITS = ["hydrogen", "circular", "plateau", "rigs", "wilson", "implicit"]
+FITS = ["hydrogen", "circular", "plateau", "rigs", "wilson", "implicit", "widening"]
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +21,13 @@ def implicit():
     return corrfit.fit(form, "niino-hydrogen", errors="normal", where="x_over_D < 30")
 
 
+@pytest.fixture(scope="module")
+def widening():
+    """Its scatter follows a column that the form does not read, beside stated uncertainty."""
+    table = uneven(7, bent=False, widening=0.5).assign(load=lambda t: t.q / 1e3)
+    return corrfit.fit(BENT, table, group="run", scatter="load", uncertainty={"h": "2%"})
+
+
 def assert_matches_predict(fit, rows, median, lower, upper):
     expected = fit.predict(rows)
     np.testing.assert_allclose(median, expected["median"], rtol=0.005)
@@ -26,12 +35,12 @@ def assert_matches_predict(fit, rows, median, lower, upper):
     assert (width > 0.999 * wanted).all() and np.median(width / wanted) < 1.5
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", [*FITS, "corrected"])
 def test_the_python_module_matches_predict(name, request, tmp_path):
     fit = request.getfixturevalue(name)
     fit.export("python", tmp_path / "fitted.py")
     module = runpy.run_path(str(tmp_path / "fitted.py"))
-    names = [*fit.curve.form.inputs, *(own.column for own in fit.posterior.levels.values())]
+    names = [*fit.curve.names, *(own.column for own in fit.posterior.levels.values())]
     inputs = {name: fit.data[name].to_numpy() for name in names}
     assert_matches_predict(fit, fit.data, module["predict"](**inputs), *module["band"](**inputs))
     with pytest.warns(UserWarning, match=f"{names[0]} is outside"):
@@ -97,3 +106,33 @@ def test_latex_escapes_labels(rigs, tmp_path):
     rigs.export("latex", tmp_path / "rigs.tex")
     text = (tmp_path / "rigs.tex").read_text()
     assert r"(d\_\&\%)" in text and r"\$x\$" in text and "band" in text and "Valid range" in text
+
+
+@pytest.mark.filterwarnings("ignore:.* is outside the fitted")
+@pytest.mark.parametrize("over_draws", [False, True])
+def test_the_python_module_fades_and_widens_as_predict_does(
+    corrected, over_draws, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(portable, "CLOSE_ENOUGH", 0 if over_draws else 1)
+    corrected.export("python", tmp_path / "fitted.py")
+    module = runpy.run_path(str(tmp_path / "fitted.py"))
+    rows = {"q": np.geomspace(1e3, 1e7, 12), "G": 700}
+    expected, (lower, upper) = corrected.predict(rows), module["band"](**rows)
+    width = np.log(expected.upper / expected.lower)
+    assert (abs(np.log(module["predict"](**rows) / expected["median"])) < 0.02 * width).all()
+    assert (np.log(upper / lower) / width).between(0.98, 1.2).all()
+
+
+@pytest.mark.parametrize("to", ["excel", "latex"])
+def test_other_exports_say_that_they_hold_only_the_form(corrected, to, tmp_path):
+    path = tmp_path / ("fit.xlsx" if to == "excel" else "fit.tex")
+    with pytest.warns(corrfit.CorrfitWarning, match="form-only"):
+        corrected.export(to, path)
+    if to == "latex":
+        assert "ONLY THE FORM" in path.read_text()
+        return
+    book, rows = openpyxl.load_workbook(path), corrected.data
+    assert any("ONLY THE FORM" in cell.value for cell in book["About"]["A"])
+    misses = np.log(rows.h / corrected.form.evaluate(dict(rows[["q", "G"]]) | corrected.point))
+    constants = {row[0]: row[1] for row in book["Coefficients"].values}
+    assert constants["scatter"] == pytest.approx(misses.std(), rel=0.1)

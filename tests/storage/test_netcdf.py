@@ -17,12 +17,13 @@ from corrfit import InputError
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.mark.parametrize("name", ["hydrogen", "rigs", "plateau", "wilson"])
+@pytest.mark.parametrize("name", ["hydrogen", "rigs", "plateau", "wilson", "corrected"])
 def test_a_fit_is_whole_after_loading(name, request, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")
     loaded = corrfit.load(tmp_path / "fit.nc")
     assert str(loaded) == str(fit) and loaded.provenance == fit.provenance
+    assert loaded.to_dict() == fit.to_dict()
     assert loaded.predict(fit.data[:20]).equals(fit.predict(fit.data[:20]))
     pd.testing.assert_frame_equal(loaded.data, fit.data, check_dtype=False)
 
@@ -48,6 +49,41 @@ def test_format_version_1_still_opens_whole():
         notice["code"] for notice in about["warnings"]
     ]
     assert "SYNTHETIC" in fit._repr_html_()
+
+
+def test_format_version_2_still_opens_whole():
+    """The expected values are worked out from the file's raw contents, as the manual says."""
+    path, row = FIXTURES / "synthetic-corrected-v2.nc", {"q": 1e5, "G": 600}
+    with h5py.File(path) as raw:
+        own = json.loads(raw.attrs["corrfit"])["regional"]["correction"]
+        C, m, n = (raw["posterior"][name][:] for name in "Cmn")
+        centres, weights = (raw["regional"][own[key]][:] for key in ("centres", "weights"))
+    scaled = {0: np.log, 0.5: np.sqrt, 1: float}
+    at = [(scaled[a["power"]](row[a["name"]]) - a["centre"]) / a["spread"] for a in own["axes"]]
+    s = np.sqrt(5) * np.linalg.norm(centres - at, axis=1) / own["length"]
+    factor = np.exp((1 + s + s**2 / 3) * np.exp(-s) @ weights[:, 0])
+    fit = corrfit.load(path)
+    assert factor > 1.1 and fit.regional.shape and len(fit.coverage)
+    assert fit.predict(row)["median"][0] == pytest.approx(
+        np.median(C * 1e5**m * 600**n) * factor, rel=0.005
+    )
+
+
+def test_a_version_1_fit_keeps_one_scatter_and_can_be_saved_again(tmp_path):
+    fit, rows = corrfit.load(FIXTURES / "synthetic-fit-v1.nc"), {"h_liq": [100, 1e6], "X_tt": 0.2}
+    band = fit.predict(rows)
+    assert band.upper[1] / band.lower[1] == pytest.approx(band.upper[0] / band.lower[0])
+    fit.save(tmp_path / "again.nc")
+    assert corrfit.load(tmp_path / "again.nc").predict(rows).equals(band)
+
+
+def test_the_shipped_correction_lessens_the_error_of_the_wall():
+    errors = []
+    for name in ("hydrogen-flux@niino", "hydrogen-flux@niino-corrected"):
+        rows = corrfit.datasets.load("niino-hydrogen").drop(columns=["Re", "Pr", "Nu", "k_b"])[::10]
+        band = corrfit.load(name).predict(rows, solve_for="T_w")
+        errors.append(abs((band["median"] - rows.T_w) / (rows.T_w - rows.T_b)).median())
+    assert errors[1] < errors[0] / 2
 
 
 def test_a_format_1_comparison_and_form_still_open():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import short_chains, warned
 
 import corrfit
 
@@ -14,6 +15,8 @@ pytestmark = pytest.mark.skipif(
     not FOLDER.is_dir(),
     reason="../shared/measurements is absent, and its tables may not be shipped",
 )
+BURNOUT = "q = C * G^a * exp(b*Inlet_Subcooling) * Heated_Length^c * D^d * (1-p_r)^n"
+BURNOUT_READING = {"set": {"fluid": "water"}, "map": {"q": "CHF"}, "group": "Reference ID"}
 SATURATING = "y = b1 * (1 - exp(-b2 * x))"
 RATIONAL = "y = (b1 + b2*x + b3*x**2 + b4*x**3) / (1 + b5*x + b6*x**2 + b7*x**3)"
 
@@ -90,10 +93,7 @@ def test_liu_winterton_converges_on_r134a_in_every_fold():
 
 def test_the_critical_heat_flux_database_is_read_as_it_is():
     path = FOLDER / "chf-water-tubes.csv"
-    form = "q = C * G^a * exp(b*Inlet_Subcooling) * Heated_Length^c * D^d * (1-p_r)^n"
-    checked = corrfit.check(
-        form, path, set={"fluid": "water"}, map={"q": "CHF"}, group="Reference ID"
-    )
+    checked = corrfit.check(BURNOUT, path, **BURNOUT_READING)
     raw = pd.read_csv(path, skiprows=[1], index_col=False)
     assert (checked.rows, checked.groups) == (24_579, 60)
     columns = {
@@ -107,3 +107,11 @@ def test_the_critical_heat_flux_database_is_read_as_it_is():
     for name, (header, factor) in columns.items():
         read = checked.quantities.loc[name, ["least", "median", "greatest"]].astype(float)
         np.testing.assert_allclose(read, factor * raw[header].quantile([0, 0.5, 1]))
+
+
+def test_one_scatter_for_the_critical_heat_flux_is_warned_of_at_low_pressure():
+    with short_chains():
+        fit = corrfit.fit(
+            BURNOUT, FOLDER / "chf-water-tubes.csv", scatter="constant", **BURNOUT_READING
+        )
+    assert re.search(r"for (P|p_r) from [^;]* lie under it", warned(fit, "uneven-band"))

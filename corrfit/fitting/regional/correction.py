@@ -14,9 +14,9 @@ from scipy import linalg
 from corrfit.arrays import Array, Arrays
 from corrfit.fitting.regional.geometry import (
     axes_of,
+    distance_when_unseen,
     even_sample,
     footprint_of,
-    gaps_when_unseen,
     spread_out,
 )
 from corrfit.fitting.regional.held_out import HeldOut
@@ -30,7 +30,7 @@ NOISE_RATIOS = (0.01, 0.1, 1.0, 10.0)
 MOST_CENTRES, CENTRE_SPACING = 250, 0.1
 TUNING_ROWS = 4000
 # The share of the held-out error that a correction has to remove, as does a change of its inputs.
-LEAST_GAIN = 0.03
+LEAST_GAIN, CONFIDENCE = 0.03, 0.975
 # The most of the held-out variance that is put down to the curve, and so not to the scatter.
 MOST_OF_CURVE = 0.3
 GROWTHS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0)
@@ -108,7 +108,7 @@ def _best(
 
 
 def _is_clearly_less(held: HeldOut, misses: Array, before: Array) -> bool:
-    return held.is_gain(before - misses, LEAST_GAIN * before.mean())
+    return held.is_gain(before - misses, LEAST_GAIN * before.mean(), CONFIDENCE)
 
 
 def _tuning_rows(held: HeldOut) -> Array:
@@ -155,8 +155,10 @@ class Learned:
     names: list[str]
     unseen: Array
     correction: Correction | None = None
-    # The part of each held-out row's variance that the band takes from the curve, not the scatter.
-    of_curve: Array | float = 0.0
+    # For each held-out row: the variance that is not put down to the scatter, and all the variance
+    # that its band would get from the curve.
+    not_scatter: Array | float = 0.0
+    of_curve: Array | None = None
 
 
 def learn_correction(
@@ -186,14 +188,17 @@ def learn_correction(
     of_curve = np.empty(len(held))
     for fold, (basis, rows) in enumerate(process.by_fold()):
         of_curve[rows] = np.sum(np.delete(basis @ jackknife, fold, axis=1) ** 2, axis=1)
-    of_curve = np.minimum(of_curve, MOST_OF_CURVE * held.scatter(unseen) ** 2)
-    gaps = gaps_when_unseen(footprint, values, held.folds)
-    left, growth = _scatter_and_growth(replace(held, known=held.known + of_curve), unseen, gaps)
+    counted = np.minimum(of_curve, MOST_OF_CURVE * held.scatter(unseen) ** 2)
+    distance = distance_when_unseen(footprint, values, held.folds)
+    gaps = np.maximum(distance - footprint.covering, 0)
+    left, growth = _scatter_and_growth(replace(held, known=held.known + counted), unseen, gaps)
     ratio = left / held.scatter(held.unseen)
     correction = Correction(
         choice.axes, process.centres, choice.length, weights, footprint, ratio, growth
     )
-    return Learned(names, unseen, correction, of_curve + (left * growth * gaps) ** 2)
+    doubt = left * correction.doubt(distance, footprint.doubt(distance))
+    not_scatter = counted + (left * growth * gaps) ** 2
+    return Learned(names, unseen, correction, not_scatter, of_curve + doubt**2)
 
 
 def _scatter_and_growth(held: HeldOut, residuals: Array, gaps: Array) -> tuple[float, float]:

@@ -15,7 +15,7 @@ TAIL = (1 - LEVEL) / 2
 COLUMNS = ["quantity", "part", "low", "high", "rows", "under", "over", "chance"]
 FEWEST_ROWS = 10
 # A region is uneven if this many times too many rows lie outside, and luck is this unlikely.
-TOO_MANY, UNLIKELY = 2.0, 0.01
+TOO_MANY, UNLIKELY = 2.0, 0.005
 MOST_NAMED = 3
 
 

@@ -71,11 +71,10 @@ def footprint_of(values: Arrays, names: Iterable[str], groups: Array) -> Footpri
     return Footprint(axes, anchors, covering, max(covering, min(usual, 1.0)))
 
 
-def gaps_when_unseen(footprint: Footprint, values: Arrays, folds: Array) -> Array:
-    """How far each row would lie outside the footprint of the other folds."""
+def distance_when_unseen(footprint: Footprint, values: Arrays, folds: Array) -> Array:
+    """How far each row would lie from the footprint of the other folds."""
     apart = distances(coordinates(footprint.axes, values), footprint.anchors)
     stands_for = np.zeros((folds.max() + 1, len(footprint.anchors)), dtype=int)
     stands_for[folds, apart.argmin(axis=1)] = 1
     is_of_others = stands_for.sum(axis=0) - stands_for > 0
-    nearest = apart.min(axis=1, where=is_of_others[folds], initial=np.inf)
-    return np.maximum(nearest - footprint.covering, 0)
+    return apart.min(axis=1, where=is_of_others[folds], initial=np.inf)

@@ -19,8 +19,6 @@ from corrfit.fitting.problem import Problem
 from corrfit.models.error_model import ErrorModel
 
 MOST_FOLDS = 16
-# The one-sided confidence at which a gain on held-out groups is believed.
-CONFIDENCE = 0.975
 
 
 def row_blocks(count: int, blocks: int) -> Array:
@@ -105,11 +103,11 @@ class HeldOut:
                 break
         return scales["scatter"]
 
-    def is_gain(self, gains: Array, least: float) -> bool:
+    def is_gain(self, gains: Array, least: float, confidence: float) -> bool:
         """Whether the rows' mean gain passes `least`, and what luck among groups would give."""
         count = self.group_count
         if count < 3 or not gains.mean() > least:
             return False
         surprises = np.bincount(self.groups, gains - gains.mean())
         error = np.sqrt(np.sum(surprises**2) * count / (count - 1))
-        return bool(gains.sum() > special.stdtrit(count - 1, CONFIDENCE) * error)
+        return bool(gains.sum() > special.stdtrit(count - 1, confidence) * error)

@@ -35,6 +35,8 @@ class Learning:
     # Each row's held-out residual, and its scatter over the typical one by the other folds.
     unseen: Array
     factors: Array | float
+    # With a correction, the variance of the curve at each held-out row.
+    of_curve: Array | None
 
 
 def _curves(problem: Problem, free: Array) -> Array:
@@ -68,7 +70,7 @@ def learn(problem: Problem, inference: Inference, rows: Rows, options: Options) 
         HeldOut.of(problem, inference.mode, scales),
         choose_inputs(form, options, rows.quantities),
     )
-    unseen, correction, trial = held.unseen, None, None
+    unseen, correction, trial, of_curve, for_shape = held.unseen, None, None, None, held
     if options.correction:
         draws, own = _form_draws(problem, inference.free), None
         if options.correction == AUTO:
@@ -78,7 +80,8 @@ def learn(problem: Problem, inference: Inference, rows: Rows, options: Options) 
         if correction := learned.correction:
             if "scatter" in problem.fixed:
                 correction = replace(correction, scatter_ratio=1.0)
-            unseen, held = learned.unseen, replace(held, known=held.known + learned.of_curve)
+            unseen, of_curve = learned.unseen, learned.of_curve
+            for_shape = replace(held, known=held.known + learned.not_scatter)
             posterior = replace(
                 posterior.with_scatter_times(correction.scatter_ratio),
                 form_modes=draws.modes,
@@ -90,23 +93,26 @@ def learn(problem: Problem, inference: Inference, rows: Rows, options: Options) 
         is_auto, corrected_by = options.scatter == AUTO, correction.names if correction else []
         names = list(dict.fromkeys([*inputs.scatter, *(corrected_by if is_auto else [])]))
         if "scatter" not in problem.fixed:
-            shape, factors = learn_shape(held, unseen, inputs.values, names, insist=not is_auto)
+            shape, factors = learn_shape(
+                for_shape, unseen, inputs.values, names, insist=not is_auto
+            )
         names = list(dict.fromkeys([*form.inputs, *corrected_by, *(shape.names if shape else [])]))
         footprint = footprint_of(inputs.values, names, held.groups)
     regional = Regional(shape, footprint, correction, trial)
-    return Learning(regional, posterior, inputs, held, unseen, factors)
+    return Learning(regional, posterior, inputs, held, unseen, factors, of_curve)
 
 
 def held_out_coverage(problem: Problem, inference: Inference, learning: Learning) -> pd.DataFrame:
     """By region, of the band that each row would get from a fit without its fold."""
     held, draws = learning.held, learning.posterior.draws
-    variance = held.known
-    if learning.regional.correction is None:
+    if (of_curve := learning.of_curve) is None:
         free = inference.free[even_sample(len(inference.free), SAMPLE // 2)]
         blocks = np.array_split(np.arange(len(problem)), 1 + len(problem) // BLOCK_ROWS)
         ends = [np.quantile(_curves(problem.take(b), free), [0.05, 0.95], axis=1) for b in blocks]
-        variance = variance + np.nan_to_num(np.ptp(np.hstack(ends), axis=0) / 3.29) ** 2
+        of_curve = np.nan_to_num(np.ptp(np.hstack(ends), axis=0) / 3.29) ** 2
     scales = held.scales | {"scatter": np.sqrt(np.mean(draws["scatter"] ** 2)) * learning.factors}
-    half_width = held.errors.new_errors(-special.ndtri(coverage.TAIL), scales, variance)
+    half_width = held.errors.new_errors(
+        -special.ndtri(coverage.TAIL), scales, held.known + of_curve
+    )
     watched = {name: learning.inputs.values[name] for name in learning.inputs.watched}
     return coverage.by_region(learning.unseen / half_width, held.groups, watched)

@@ -23,7 +23,7 @@ DOF = 8.0
 # Relative to the information in all the rows about the slope of one coordinate.
 PENALTIES = (0.01, 0.1, 0.5)
 # In log density a row. A scatter that changes by a tenth either way gains about this much.
-LEAST_GAIN = 0.01
+LEAST_GAIN, CONFIDENCE = 0.01, 0.95
 FEWEST_ROWS, FEWEST_GROUPS = 50, 6
 MOST_ROWS = 6000
 STEPS = 10
@@ -97,7 +97,10 @@ def learn_shape(
         for own, penalty in [((), 1.0), *options]
     )
     best = max(candidates, key=lambda candidate: candidate.log_densities.sum())
-    if not (insist or sample.is_gain(best.log_densities - constant.log_densities, LEAST_GAIN)):
+    if not (
+        insist
+        or sample.is_gain(best.log_densities - constant.log_densities, LEAST_GAIN, CONFIDENCE)
+    ):
         return None, 1.0
     design = _design(best.axes, values, len(held))
     unseen = np.exp(_log_factors(design, best.terms_without, held))

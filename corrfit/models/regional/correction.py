@@ -47,12 +47,16 @@ class Correction:
     def names(self) -> list[str]:
         return [axis.name for axis in self.axes]
 
-    def hold(self, values: Mapping[str, Array]) -> Array:
-        return np.exp(-((self.footprint.beyond(values) / FADING) ** 2))
+    def hold(self, distance: Array) -> Array:
+        """At a `distance` from its footprint."""
+        return np.exp(-((np.maximum(distance - self.footprint.reach, 0) / FADING) ** 2))
 
-    def doubt(self, values: Mapping[str, Array]) -> Array:
-        gap = np.maximum(self.footprint.distance(values) - self.footprint.covering, 0)
-        return self.growth * gap
+    def doubt(self, distance: Array, of_form: Array | float) -> Array:
+        """As `Regional.doubt`, given what distance adds to the form alone, over its own scatter."""
+        # Where the correction has faded, the error that it would have removed is back.
+        returned = (of_form**2 + 1 - self.hold(distance) ** 2) / self.scatter_ratio**2
+        gap = np.maximum(distance - self.footprint.covering, 0)
+        return np.sqrt(returned + (self.growth * gap) ** 2)
 
     def mean(self, values: Mapping[str, Array]) -> Array:
         return self._weighted(values, self.weights[:, :1])[..., 0]
@@ -69,5 +73,5 @@ class Correction:
             rows = slice(start, start + BLOCK_ROWS)
             block = {name: column[rows] for name, column in flat.items()}
             basis = matern(distances(coordinates(self.axes, block), self.centres) / self.length)
-            result[rows] = self.hold(block)[:, None] * (basis @ weights)
+            result[rows] = self.hold(self.footprint.distance(block))[:, None] * (basis @ weights)
         return result.reshape(*columns[0].shape, -1)

@@ -4,16 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from corrfit.arrays import Array
 from corrfit.models.regional.correction import Correction
 from corrfit.models.regional.scatter import ScatterShape
 from corrfit.models.regional.space import Footprint
-
-# Beyond the data the form's own error is taken to grow by this many times its scatter for each
-# standard deviation of distance. benchmarks/ranges.py tests it.
-GROWTH = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,10 +40,8 @@ class Regional:
 
     def doubt(self, values: Mapping[str, Array]) -> Array | float:
         """The sd that distance from the data adds to the curve, over the typical scatter."""
-        growth = GROWTH * self.footprint.beyond(values) if self.footprint else 0.0
-        if self.correction is None:
-            return growth
-        # Where the correction has faded, the error that it would have removed is back.
-        faded = 1 - self.correction.hold(values) ** 2
-        of_form = (growth**2 + faded) / self.correction.scatter_ratio**2
-        return np.sqrt(of_form + self.correction.doubt(values) ** 2)
+        own, correction = self.footprint, self.correction
+        of_form = own.doubt(own.distance(values)) if own else 0.0
+        if correction is None:
+            return of_form
+        return correction.doubt(correction.footprint.distance(values), of_form)

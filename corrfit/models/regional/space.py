@@ -13,6 +13,9 @@ from corrfit.models.rewriting import number
 
 # Coordinates are held within this many standard deviations, so that 0 and infinity have a place.
 FARTHEST = 20.0
+# Beyond the data the form's own error is taken to grow by this many times its scatter for each
+# standard deviation of distance. It was set by benchmarks/ranges.py.
+GROWTH = 1.5
 
 
 def clipped(tree: ast.expr, low: float, high: float) -> ast.expr:
@@ -79,6 +82,6 @@ class Footprint:
     def distance(self, values: Mapping[str, Array]) -> Array:
         return distances(coordinates(self.axes, values), self.anchors).min(axis=-1)
 
-    def beyond(self, values: Mapping[str, Array]) -> Array:
-        """How far out of reach each row is."""
-        return np.maximum(self.distance(values) - self.reach, 0)
+    def doubt(self, distance: Array) -> Array:
+        """The form's further error at a `distance`, over its scatter."""
+        return GROWTH * np.maximum(distance - self.reach, 0)

@@ -2,8 +2,8 @@
 
 from corrfit.arrays import Array
 from corrfit.models.regional.correction import FADING, Correction
-from corrfit.models.regional.record import GROWTH, Regional
-from corrfit.models.regional.space import Axes, Footprint
+from corrfit.models.regional.record import Regional
+from corrfit.models.regional.space import GROWTH, Axes, Footprint
 from corrfit.reporting.exports.numpy_code import code, literal
 from corrfit.reporting.exports.portable import rounded
 
