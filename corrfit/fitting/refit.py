@@ -87,7 +87,9 @@ def _by_region(
     from corrfit.fitting.regional import coverage, inputs, learning
 
     learned = learning.learn(problem, inference, rows, options)
-    regional, values, notices, by_region = learned.regional, learned.inputs.values, [], None
+    regional, values, by_region = learned.regional, learned.inputs.values, None
+    own_scatter = 1.0 if regional.correction else regional.scatter_factor(values)
+    notices = [*residuals.outliers(rows.table, problem, inference.mode.residuals / own_scatter)]
     if regional.trial:
         notices += inputs.giveaway(regional.trial.inputs, values, rows.quantities, plain.response)
     if options.group is None:
@@ -137,7 +139,6 @@ def _warnings(
         *identifiability.unidentified(problem, inference, rows.quantities),
         *rivals.rival_optima(problem, inference),
         *identifiability.prior_sensitivity(problem, inference),
-        *residuals.outliers(rows.table, problem, inference.mode.residuals),
     ]
 
 

@@ -36,7 +36,7 @@ def _extremes(fit: FitRecord, shape: ScatterShape) -> tuple[str, str]:
 
 def scatter(fit: FitRecord) -> str:
     shape, widens = fit.regional.shape, bool(fit.regional.footprint or fit.regional.correction)
-    distance = ", and the band widens with distance from the data." if widens else "."
+    distance = ". Beyond the data the band widens with distance." if widens else "."
     if shape is None:
         return f"The scatter has one size on all the rows{distance}"
     wide, narrow = _extremes(fit, shape)

@@ -28,7 +28,7 @@ def regions(fit: FitRecord) -> Figure:
         for side in (-1, 1):
             panel.axhline(side * 100 * TAIL, color="black", linewidth=0.8, linestyle="--")
         spans = [
-            "\nto ".join(dict.fromkeys(facts.figure(end, 2) for end in ends))
+            "\nto\n".join(dict.fromkeys(facts.figure(end, 2) for end in ends))
             for ends in part[["low", "high"]].to_numpy()
         ]
         panel.set_xticks(places, spans, fontsize=7)

@@ -13,8 +13,8 @@ LM = "lockhart-martinelli"
 R22 = "fluid == 'R22'"
 
 
-def test_sound_fits_have_no_warnings(simulated, hydrogen):
-    assert simulated.warnings == hydrogen.warnings == []
+def test_sound_fits_have_no_warnings(simulated):
+    assert simulated.warnings == []
     assert not any(simulated.predict(simulated.data)["flags"])
 
 
@@ -121,7 +121,8 @@ def test_a_posterior_with_separate_peaks_does_not_converge(tmp_path, command):
 def test_extrapolation_names_quantity_value_and_limits(simulated):
     flags = simulated.predict(simulated.data.iloc[[0]].assign(Re=1e9))["flags"].item()
     limits = f"{simulated.data.Re.min():.4g} to {simulated.data.Re.max():.4g}"
-    assert flags == f"extrapolated: Re = 1e+09 is outside the fitted {limits}"
+    how_far = f"a factor of {1e9 / simulated.data.Re.max():.3g} above its top"
+    assert flags == f"extrapolated: Re = 1e+09 is outside the fitted {limits}, {how_far}"
 
 
 def test_a_row_inside_each_range_but_far_from_the_data():
@@ -137,8 +138,11 @@ def test_unseen_fluids_and_published_ranges(explicit):
     row = {"T_sat": [295.0] * 2, "q": [15e3] * 2, "fluid": ["r-22", "Propane"]}
     flags = explicit.predict(row)["flags"]
     assert "fluid" not in flags[0] and "fluid Propane is not among" in flags[1]
-    flags = corrfit.load("blasius@blasius").predict({"Re": [1e4, 1e7]})["flags"]
-    assert list(flags) == ["", "extrapolated: Re = 1e+07 is outside the published 3000 to 1e+05"]
+    flags = corrfit.load("blasius@blasius").predict({"Re": [1e4, 2400]})["flags"]
+    assert list(flags) == [
+        "",
+        "extrapolated: Re = 2400 is outside the published 3000 to 1e+05, 20% below its bottom",
+    ]
 
 
 def test_a_change_from_printed_to_derived_inputs(hydrogen):

@@ -98,7 +98,7 @@ def test_leaving_out_rows_matches_the_closed_form():
         expected.append(
             stats.t.logpdf(y[row], 37, design[row] @ beta, scale) - np.log(table.h[row])
         )
-    scored = corrfit.compare(table, LM).held_out[LM]["log_density"]
+    scored = corrfit.compare(table, LM, scatter="constant").held_out[LM]["log_density"]
     np.testing.assert_allclose(scored[1:], expected[1:], atol=0.1)
     assert scored[0] == pytest.approx(expected[0], abs=1.5)
 

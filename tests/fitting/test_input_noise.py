@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import short_chains
 from simulate import NOISE_KINDS, noisy_flux, simulate
 
 import corrfit
@@ -83,11 +84,9 @@ def test_with_levels_the_correction_is_fullers_estimator_within_them():
     logs = np.log(table[["Re", "h"]])
     within = (logs - logs.groupby(table.lab).transform("mean")).cov() * 899 / 894
     fuller = within.Re.h / (within.Re.Re - 0.2**2)
-    m = (
-        corrfit.fit("h = C * Re**m", table, vary={"C": "lab"}, uncertainty={"Re": "20%"})
-        .summary()
-        .loc["m"]
-    )
+    with short_chains():
+        fit = corrfit.fit("h = C * Re**m", table, vary={"C": "lab"}, uncertainty={"Re": "20%"})
+    m = fit.summary().loc["m"]
     assert m["median"] == pytest.approx(fuller, abs=0.02)
     assert m["lower"] < 0.8 < m["upper"]
 

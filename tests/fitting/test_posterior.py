@@ -38,7 +38,7 @@ def test_the_conjugate_posterior_with_known_scatter():
 def test_default_priors_give_the_textbook_t_intervals_and_bands():
     table = simulate(LM, 0, runs=3, run_effects=False)
     x, y = -np.log(table.X_tt), np.log(table.h / table.h_liq)
-    regression, fit = stats.linregress(x, y), corrfit.fit(LM, table)
+    regression, fit = stats.linregress(x, y), corrfit.fit(LM, table, scatter="constant")
     t = stats.t.ppf(0.975, len(x) - 2)
     expected = regression.slope + np.array([-t, 0, t]) * regression.stderr
     np.testing.assert_allclose(

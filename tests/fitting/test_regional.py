@@ -1,5 +1,7 @@
 """The varying scatter, the correction and the checks by region, on tables whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,8 +52,8 @@ def test_the_band_follows_a_scatter_that_grows(group):
     assert held_by_fifth(fit, uneven(3, 300, bent=False, widening=0.5)).between(0.84, 0.96).all()
     band = fit.predict({"q": [1e4, 1e5], "G": 300})
     np.testing.assert_allclose(half_width(band), 1.645 * 0.04 * np.sqrt([1 / 3, 10 / 3]), rtol=0.2)
-    assert "wide at high q" in str(fit) and "narrow at low q" in str(fit)
-    assert not warned(fit, "uneven-band")
+    assert re.search(r"wide at high q .* narrow\s+at\s+low\s+q", str(fit), re.DOTALL)
+    assert not warned(fit, "uneven-band") and not warned(fit, "outlier")
 
 
 def test_one_scatter_for_such_a_table_is_warned_of_and_has_the_same_coefficients():
@@ -100,6 +102,14 @@ def test_the_band_widens_with_distance_and_says_how_far():
     ratios = half_width(band) / half_width(plain)
     assert ratios[0] == 1 and 1.1 < ratios[1] < ratios[2]
     assert f"a factor of {5e6 / table.q.max():.3g} above its top" in band["flags"][2]
+
+
+def test_an_input_that_hardly_varied_does_not_blow_the_band_up():
+    table = uneven(4, bent=False).assign(Pr=np.linspace(4.9, 5.1, 300))
+    inside, near = half_width(
+        quick(table, f"{BENT} * Pr**0.01").predict({"q": 3e4, "G": 300, "Pr": [5, 5.5]})
+    )
+    assert near < 1.1 * inside
 
 
 def test_the_correction_finds_what_the_form_misses(corrected):
@@ -165,7 +175,7 @@ def test_a_published_set_takes_a_correction():
 )
 def test_a_correction_holds_with_other_options(options):
     table, new = (
-        uneven(s, runs).assign(lab=lambda t: t.run % 3) for s, runs in ((11, 30), (12, 150))
+        uneven(s, runs).assign(lab=lambda t: t.run % 3) for s, runs in ((11, 60), (12, 150))
     )
     fit = quick(table, correction="auto", **options)
     band = fit.predict(new)

@@ -105,8 +105,8 @@ def test_the_shipped_fit_predicts_the_hydrogen_table():
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    xr.Dataset(attrs={"corrfit_format": 2}).to_netcdf(tmp_path / "later.nc", engine="h5netcdf")
-    with pytest.raises(InputError, match="version 2.*Upgrade"):
+    xr.Dataset(attrs={"corrfit_format": 3}).to_netcdf(tmp_path / "later.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match="version 3.*Upgrade"):
         corrfit.load(tmp_path / "later.nc")
 
 

@@ -180,7 +180,7 @@ def learn_correction(
     without = np.hstack([process.solve(moments[..., :1], choice.noise, k) for k in range(folds)])
     jackknife = (without - without.mean(axis=1, keepdims=True)) * np.sqrt((folds - 1) / folds)
     weights = process.whiten @ np.hstack([process.solve(moments, choice.noise), jackknife])
-    footprint = footprint_of(values, names, held.groups)
+    footprint = footprint_of(axes_of(values, names), values, held.groups)
     assert footprint
 
     # Held-out residuals hold the curve's error too, which the band must not count twice. A fold's
@@ -190,7 +190,7 @@ def learn_correction(
         of_curve[rows] = np.sum(np.delete(basis @ jackknife, fold, axis=1) ** 2, axis=1)
     counted = np.minimum(of_curve, MOST_OF_CURVE * held.scatter(unseen) ** 2)
     distance = distance_when_unseen(footprint, values, held.folds)
-    gaps = np.maximum(distance - footprint.covering, 0)
+    gaps = footprint.gap(distance)
     left, growth = _scatter_and_growth(replace(held, known=held.known + counted), unseen, gaps)
     ratio = left / held.scatter(held.unseen)
     correction = Correction(

@@ -16,6 +16,8 @@ COLUMNS = ["quantity", "part", "low", "high", "rows", "under", "over", "chance"]
 FEWEST_ROWS = 10
 # A region is uneven if this many times too many rows lie outside, and luck is this unlikely.
 TOO_MANY, UNLIKELY = 2.0, 0.005
+# This many rows outside are worth a warning on less proof.
+MANY_ROWS, LESS_UNLIKELY = 100, 0.025
 MOST_NAMED = 3
 
 
@@ -78,7 +80,9 @@ def by_region(standardised: Array, groups: Array, values: Arrays) -> pd.DataFram
 
 
 def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str]) -> list[Notice]:
-    failing = coverage[coverage["chance"] < UNLIKELY].sort_values("chance", kind="stable")
+    outside = coverage["rows"] * (coverage["under"] + coverage["over"])
+    needed = np.where(outside >= MANY_ROWS, LESS_UNLIKELY, UNLIKELY)
+    failing = coverage[coverage["chance"] < needed].sort_values("chance", kind="stable")
     worst = failing.drop_duplicates("quantity")[:MOST_NAMED].to_dict("records")
     if not worst:
         return []

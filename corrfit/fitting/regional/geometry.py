@@ -1,6 +1,7 @@
 """Choosing the coordinates of some rows, and a few rows to stand for them all."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ USUAL_SHARE = 0.75
 SAMPLED_ROWS = 1500
 # An input that varies by less than this share of its size is one setting.
 SAME_SETTING = 0.01
+# Of the logarithm of an input.
+LEAST_SPREAD = 0.25
 
 
 def even_sample(count: int, most: int) -> Array:
@@ -42,6 +45,14 @@ def axes_of(values: Arrays, names: Iterable[str], least_skewed: bool = False) ->
     return tuple(filter(None, (_axis(name, values[name], least_skewed) for name in names)))
 
 
+def axes_for_a_form(values: Arrays, names: Iterable[str]) -> Axes:
+    """A form does not fail within a few percent, however little the fitted rows varied."""
+    return tuple(
+        replace(axis, spread=max(axis.spread, LEAST_SPREAD)) if axis.power == 0 else axis
+        for axis in axes_of(values, names)
+    )
+
+
 def spread_out(points: Array, most: int, spacing: float) -> tuple[Array, float]:
     """Points chosen farthest first, and the distance within which they cover all the others."""
     columns, chosen = np.ascontiguousarray(points.T), [int(np.sum(points**2, axis=1).argmin())]
@@ -54,9 +65,8 @@ def spread_out(points: Array, most: int, spacing: float) -> tuple[Array, float]:
         chosen.append(farthest)
 
 
-def footprint_of(values: Arrays, names: Iterable[str], groups: Array) -> Footprint | None:
+def footprint_of(axes: Axes, values: Arrays, groups: Array) -> Footprint | None:
     """`groups` numbers each row's group. It reaches as far as a new group usually lies."""
-    axes = axes_of(values, names)
     if not axes:
         return None
     points = coordinates(axes, values)

@@ -13,7 +13,7 @@ from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.regional import coverage
 from corrfit.fitting.regional.correction import FormDraws, learn_correction
-from corrfit.fitting.regional.geometry import even_sample, footprint_of
+from corrfit.fitting.regional.geometry import axes_for_a_form, even_sample, footprint_of
 from corrfit.fitting.regional.held_out import HeldOut
 from corrfit.fitting.regional.inputs import Inputs, choose_inputs
 from corrfit.fitting.regional.scatter import learn_shape
@@ -97,7 +97,7 @@ def learn(problem: Problem, inference: Inference, rows: Rows, options: Options) 
                 for_shape, unseen, inputs.values, names, insist=not is_auto
             )
         names = list(dict.fromkeys([*form.inputs, *corrected_by, *(shape.names if shape else [])]))
-        footprint = footprint_of(inputs.values, names, held.groups)
+        footprint = footprint_of(axes_for_a_form(inputs.values, names), inputs.values, held.groups)
     regional = Regional(shape, footprint, correction, trial)
     return Learning(regional, posterior, inputs, held, unseen, factors, of_curve)
 

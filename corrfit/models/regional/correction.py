@@ -40,7 +40,7 @@ class Correction:
     footprint: Footprint
     # The scatter that is left on held-out groups, over the form's own.
     scatter_ratio: float
-    # The error that held-out groups showed for each sd of distance, over the scatter that is left.
+    # The error that held-out groups showed for each unit of gap, over the scatter that is left.
     growth: float
 
     @property
@@ -55,8 +55,7 @@ class Correction:
         """As `Regional.doubt`, given what distance adds to the form alone, over its own scatter."""
         # Where the correction has faded, the error that it would have removed is back.
         returned = (of_form**2 + 1 - self.hold(distance) ** 2) / self.scatter_ratio**2
-        gap = np.maximum(distance - self.footprint.covering, 0)
-        return np.sqrt(returned + (self.growth * gap) ** 2)
+        return np.sqrt(returned + (self.growth * self.footprint.gap(distance)) ** 2)
 
     def mean(self, values: Mapping[str, Array]) -> Array:
         return self._weighted(values, self.weights[:, :1])[..., 0]

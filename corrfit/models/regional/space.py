@@ -13,9 +13,9 @@ from corrfit.models.rewriting import number
 
 # Coordinates are held within this many standard deviations, so that 0 and infinity have a place.
 FARTHEST = 20.0
-# Beyond the data the form's own error is taken to grow by this many times its scatter for each
-# standard deviation of distance. It was set by benchmarks/ranges.py.
-GROWTH = 1.5
+# At d standard deviations beyond the data, the form is taken to have a further error of
+# GROWTH ln(1 + d) times its scatter. It was set by benchmarks/ranges.py.
+GROWTH = 2.0
 
 
 def clipped(tree: ast.expr, low: float, high: float) -> ast.expr:
@@ -82,6 +82,10 @@ class Footprint:
     def distance(self, values: Mapping[str, Array]) -> Array:
         return distances(coordinates(self.axes, values), self.anchors).min(axis=-1)
 
+    def gap(self, distance: Array) -> Array:
+        """0 among the fitted rows, and growing ever more slowly beyond them."""
+        return np.log1p(np.maximum(distance - self.covering, 0))
+
     def doubt(self, distance: Array) -> Array:
         """The form's further error at a `distance`, over its scatter."""
-        return GROWTH * np.maximum(distance - self.reach, 0)
+        return GROWTH * np.log1p(np.maximum(distance - self.reach, 0))

@@ -46,7 +46,7 @@ def _correction(inputs):
 def _doubt(inputs):
     \"""The sd that distance from the data adds to the curve, over SCATTER.\"""
     growth = {growth}
-    gap = np.maximum(_to_learned(**inputs).min(axis=-1) - {0.footprint.covering!r}, 0)
+    gap = np.log1p(np.maximum(_to_learned(**inputs).min(axis=-1) - {0.footprint.covering!r}, 0))
     of_form = (growth**2 + 1 - _hold(inputs) ** 2) / {0.scatter_ratio!r} ** 2
     return np.sqrt(of_form + ({0.growth!r} * gap) ** 2)
 
@@ -69,7 +69,8 @@ def _distances(name: str, what: str, axes: Axes, points: Array, arguments: str) 
 def _growth(footprint: Footprint | None) -> str:
     if footprint is None:
         return "0.0"
-    return f"{GROWTH!r} * np.maximum(_to_fitted(**inputs).min(axis=-1) - {footprint.reach!r}, 0)"
+    beyond = f"np.maximum(_to_fitted(**inputs).min(axis=-1) - {footprint.reach!r}, 0)"
+    return f"{GROWTH!r} * np.log1p({beyond})"
 
 
 def _correction(correction: Correction, growth: str, arguments: str) -> list[str]:
