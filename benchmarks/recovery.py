@@ -1,5 +1,7 @@
 """Does every catalogue form, with every choice, recover known coefficients from synthetic rows?"""
 
+import sys
+
 import numpy as np
 import pandas as pd
 from common import pool, print_table, verdict
@@ -31,6 +33,14 @@ RANGES = {
     "mu_lw": (1e-4, 2e-4),
 }
 OWN_RANGES = {
+    "gnielinski": {"Re": (3e3, 1e6), "Pr": (0.6, 100)},
+    "jackson": {"T_b": (500, 750), "T_w": (600, 1200), "T_pc": (590, 610)},
+    "gungor-winterton": {"Bo": (3e-5, 3e-3), "X_tt": (0.02, 5)},
+    "kandlikar": {"Bo": (3e-5, 3e-3), "x": (0.01, 0.9)},
+    "rohsenow": {"rho_l": (600, 1000)},
+    "zuber": {"rho_l": (500, 1000)},
+    "friedel": {"mu_v": (1e-5, 2e-5), "dp_dz_go": (1e3, 3e3), "dp_dz_lo": (100, 200)},
+    "muller-steinhagen-heck": {"x": (0.05, 0.98), "dp_dz_lo": (50, 300)},
     "condensation-liquid-metal": {"H": (1e-4, 5e-3), "Pr_l": (0.005, 0.01)},
     "condensation-rose": {"H": (1e-5, 5e-3)},
     "condensation-fujii-uehara": {"H": (1e-3, 1)},
@@ -83,9 +93,9 @@ def recover(spec):
     return spec, worst, distances[worst], abs(fit.fitted / curve - 1).max(), codes
 
 
-def main():
+def main(*names):
     with pool() as executor:
-        results = list(executor.map(recover, specs()))
+        results = list(executor.map(recover, names or specs()))
     rows = [
         [spec, f"{name}, {z:.1f} sd", f"{error:.2%}", ", ".join(codes)]
         for spec, name, z, error, codes in results
@@ -96,4 +106,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from corrfit.api.published import Published
     from corrfit.api.pymc_model import pymc_model
     from corrfit.api.results import Comparison, Fit, Stack
+    from corrfit.api.screen import Screening, screen
     from corrfit.reporting import plots
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Published",
+    "Screening",
     "Stack",
     "check",
     "compare",
@@ -31,6 +33,7 @@ __all__ = [
     "load",
     "plots",
     "pymc_model",
+    "screen",
 ]
 
 # Everything loads on first use, so that `corrfit --help` does not wait for pandas or PyMC.
@@ -41,6 +44,8 @@ _HOMES = {
     "fit": "fit",
     "load": "load",
     "pymc_model": "pymc_model",
+    "screen": "screen",
+    "Screening": "screen",
     "Published": "published",
     "Comparison": "results",
     "Fit": "results",

@@ -14,7 +14,11 @@ class InputError(ValueError):
 
 
 class MissingColumn(InputError):
-    """A quantity that the table neither has nor allows to be derived."""
+    """A quantity that the table neither has nor allows to be derived, for want of `needed`."""
+
+    def __init__(self, message: str, needed: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.needed = list(needed)
 
 
 class BadRows(InputError):

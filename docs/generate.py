@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import corrfit
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES, with_unit
 from corrfit.physics.rules import RULES
 from corrfit.reporting import catalogue_text
@@ -65,12 +66,14 @@ def quantities_page():
             "; or ".join(", ".join(rule.inputs) for rule in RULES.get(name, [])),
         ]
         for name, q in QUANTITIES.items()
+        if name not in LIBRARY
     ]
     return QUANTITY_HEADER + "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 PAGES = {
     "catalogue.md": catalogue_text.page,
+    "library.md": catalogue_text.library_page,
     "datasets.md": datasets_page,
     "quantities.md": quantities_page,
 }

@@ -17,7 +17,7 @@ class Printable:
     __repr__ = __str__
 
 
-class Displayable(Printable):
+class Showable(Printable):
     def _repr_html_(self: Any) -> str:
         from corrfit.reporting import report
 
@@ -35,6 +35,8 @@ class Displayable(Printable):
 
         report.write(self, path)
 
+
+class Displayable(Showable):
     def save(self: Any, path: PathLike) -> None:
         """Write one netCDF file, whole or not at all."""
         from corrfit.storage import netcdf

@@ -10,18 +10,22 @@ from corrfit.files import PathLike
 from corrfit.fitting.record import FitRecord, field_values
 from corrfit.models import catalogue
 from corrfit.models.lookup import load_form
+from corrfit.physics import library
 from corrfit.prediction.stack import StackRecord
 
 
 def load(source: PathLike) -> Any:
     """Open what `save` wrote (a `Fit`, `Stack` or `Comparison`), or `name@set`, without PyMC.
 
-    `name@set` gives a `Published`, or a `Fit` where one ships with corrfit under that name.
+    `name@set` or a library function such as `ht.Shah` gives a `Published`, or a `Fit` where one
+    ships with corrfit under that name.
     """
     text = os.fspath(source)
     if os.path.isfile(inside := os.path.join(text, "comparison.nc")):  # From `compare --out`.
         text = inside
     path = Path(text) if os.path.isfile(text) else catalogue.shipped_fits().get(text)
+    if path is None and library.looks_like_one(text) and not text.endswith((".nc", ".toml")):
+        return Published(load_form(text if "@" in text else f"{text}@{catalogue.AS_PUBLISHED}"))
     is_form = (
         "@" in Path(text).name
         or text.endswith(".toml")

@@ -9,6 +9,7 @@ from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.arrays import Array
 from corrfit.errors import InputError, Notice, Warned
 from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models.binding import bound
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction import bands
 from corrfit.prediction.balances import rating_balance, wall_balance
@@ -16,6 +17,7 @@ from corrfit.prediction.batch import Batch
 from corrfit.prediction.forecast import Forecast, per_unit_of
 from corrfit.prediction.members import FittedMember, Member
 from corrfit.progress import announce
+from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
@@ -55,12 +57,8 @@ class Predictor(Warned):
             rows = member.completed(given)
             posterior = member.posterior.thinned(count, seed)
             if not solve_for:
-                return Forecast(
-                    member.curve,
-                    posterior,
-                    rows,
-                    per_unit=per_unit_of(self.response, form.response, rows),
-                )
+                per_unit = per_unit_of(self.response, form.response, Quantities(bound(rows, form)))
+                return Forecast(member.curve, posterior, rows, per_unit=per_unit)
             balance = (
                 rating_balance(form) if solve_for == RATING else wall_balance(solve_for, form, rows)
             )
@@ -104,7 +102,9 @@ class Predictor(Warned):
         """The rows of `data`, in SI and in order, followed by their predictions.
 
         `median, lower, upper` describe a new measurement in a new run, and `curve_lower,
-        curve_upper` the correlation itself. `flags` gives the reasons to distrust a row.
+        curve_upper` the correlation itself. `flags` gives the reasons to distrust a row. A form
+        for Nu also gives `h_median, h_lower, h_upper` if the rows allow; likewise q for Bo, and
+        dp_dz for phi2_l.
 
         `solve_for` (`T_w`, `dT_sat`, `dT_cond`, `dT` or `q`) solves the form with q = h dT and
         predicts that quantity, never reading the table's own. `limit` (SI, or text with a unit)
@@ -140,8 +140,11 @@ class Predictor(Warned):
             bands.summarise(draws, level, threshold, not_exceeded)
             for _, (draws,) in batch.outputs([None])
         ]
-        frame = batch.table_of(pd.concat(parts, ignore_index=True), data, level)
+        results = pd.concat(parts, ignore_index=True)
+        restated = batch.restated(results)
+        frame = batch.table_of(results, data, level, restated)
         frame.attrs["units"] = dict.fromkeys([*bands.BAND_COLUMNS, "not_exceeded"], batch.unit)
+        frame.attrs["units"] |= {name: unit_of(name.rpartition("_")[0]) for name in restated}
         announce(frame.attrs["warnings"])
         return frame
 

@@ -10,7 +10,19 @@ import warnings
 import typer
 
 from corrfit import __version__
-from corrfit.cli import check, compare, datasets, demo, export, fit, forms, predict, rate, report
+from corrfit.cli import (
+    check,
+    compare,
+    datasets,
+    demo,
+    export,
+    fit,
+    forms,
+    predict,
+    rate,
+    report,
+    screen,
+)
 from corrfit.errors import CorrfitWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -21,7 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _module in (demo, forms, datasets, check, fit, predict, rate, compare, report, export):
+for _module in (demo, forms, datasets, check, screen, fit, predict, rate, compare, report, export):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 

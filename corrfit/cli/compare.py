@@ -1,4 +1,3 @@
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,32 +6,7 @@ import typer
 import corrfit
 from corrfit.cli import options as o
 from corrfit.cli import output
-from corrfit.files import check_folder, make_folder
-
-
-def _write(comparison: Any, folder: Path) -> None:
-    from corrfit.reporting import plots
-    from corrfit.reporting.sheets import write_table
-
-    make_folder(folder)
-    comparison.save(folder / "comparison.nc")
-    comparison.stack.save(folder / "stack.nc")
-    comparison.best.save(folder / "best.nc")
-    marks = {"flags": "synthetic"} if comparison.is_synthetic else {}
-    write_table(comparison.ranking.assign(**marks), folder / "ranking.csv")
-    for kind, draw in plots.kinds(comparison).items():
-        plots.save(draw(comparison), folder / f"{kind}.png")
-    comparison.report(folder / "report.html")
-    output.say(f"Wrote the comparison, its stack, its best fit, plots and a report to {folder}.")
-
-
-def _pool(jobs: int) -> Any:
-    if jobs == 1:
-        return nullcontext()
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+from corrfit.files import check_folder
 
 
 @o.with_flags(o.COEFFICIENTS | o.POOLING_AND_PRIORS | o.READING)
@@ -53,7 +27,7 @@ def command(
     folds: Annotated[
         int | None, typer.Option(help="Default: one a group, or 10 above 40 groups.")
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Processes to fit in.")] = 1,
+    jobs: o.Jobs = 1,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the results, plots and a report here.")
     ] = None,
@@ -68,7 +42,7 @@ def command(
     """Rank forms by how they predict runs that they have not seen."""
     if out:
         check_folder(out)
-    with _pool(jobs) as executor:
+    with o.pool(jobs) as executor:
         comparison = corrfit.compare(
             data,
             forms,
@@ -86,6 +60,6 @@ def command(
         )
     output.show(comparison, as_json)
     if out:
-        _write(comparison, out)
+        output.write_comparison(comparison, out)
     if not comparison.best.converged:
         raise typer.Exit(output.NOT_CONVERGED)

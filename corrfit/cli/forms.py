@@ -8,6 +8,7 @@ from corrfit.cli import output
 from corrfit.errors import InputError
 from corrfit.files import write_text
 from corrfit.models import catalogue
+from corrfit.physics.library import LIBRARY, PACKAGES
 from corrfit.reporting import catalogue_text
 
 
@@ -30,6 +31,13 @@ def command(
             )
         else:
             print(catalogue_text.listing())
+        return
+    if name in PACKAGES and not export:
+        if as_json:
+            own = (function for function in LIBRARY if function.startswith(f"{name}."))
+            output.print_json({"forms": {function: catalogue.record(function) for function in own}})
+        else:
+            print(catalogue_text.library_listing(name))
         return
     stem, asked, chosen = catalogue.split_spec(name)
     record = catalogue.assemble(catalogue.record(stem), asked, chosen)

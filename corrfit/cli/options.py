@@ -4,6 +4,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,7 @@ Correction = Annotated[
     str | None,
     Option(metavar="auto|NAME,NAME", help="Add a factor that is learned from these quantities."),
 ]
+Jobs = Annotated[int, Option(min=1, help="Processes to fit in.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
@@ -143,3 +145,12 @@ def check_output(out: Path | None, *inputs: str) -> None:
     check_writable(out)
     if any(out.exists() and os.path.exists(name) and out.samefile(name) for name in inputs):
         raise InputError(f"--out {out} would overwrite an input. Choose another name.")
+
+
+def pool(jobs: int) -> Any:
+    if jobs == 1:
+        return nullcontext()
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))

@@ -10,6 +10,7 @@ from typing import Any
 
 import corrfit
 from corrfit.errors import InputError, Notice
+from corrfit.files import make_folder
 
 NOT_CONVERGED = 3
 
@@ -90,3 +91,19 @@ def load_fitted(source: str, level: float | None) -> Any:
         check_level(level)
         loaded.level = level
     return loaded
+
+
+def write_comparison(comparison: Any, folder: Path) -> None:
+    from corrfit.reporting import plots
+    from corrfit.reporting.sheets import write_table
+
+    make_folder(folder)
+    comparison.save(folder / "comparison.nc")
+    comparison.stack.save(folder / "stack.nc")
+    comparison.best.save(folder / "best.nc")
+    marks = {"flags": "synthetic"} if comparison.is_synthetic else {}
+    write_table(comparison.ranking.assign(**marks), folder / "ranking.csv")
+    for kind, draw in plots.kinds(comparison).items():
+        plots.save(draw(comparison), folder / f"{kind}.png")
+    comparison.report(folder / "report.html")
+    say(f"Wrote the comparison, its stack, its best fit, plots and a report to {folder}.")

@@ -7,6 +7,7 @@ import numpy as np
 from corrfit.errors import InputError
 from corrfit.models.form import Form
 from corrfit.physics import units
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import PHYSICS
 from corrfit.tables.derive import Quantities
@@ -40,6 +41,9 @@ def possible_physics(form: Form, table: Table) -> list[str]:
         for n in (form.response, *form.inputs)
         if n in QUANTITIES and not (n in table and table.columns[n].foreign)
     }
+    borrowed = {LIBRARY[name].physics for name in names if name in LIBRARY} - {None}
+    if len(borrowed) == 1:
+        return [str(borrowed.pop())]
     if "dT_cond" in names:
         return ["condensing"]
     if "dT_sat" in names:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from corrfit.errors import InputError
+from corrfit.physics.library import LIBRARY, PACKAGES, unknown_correlation
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
@@ -81,9 +82,26 @@ def parse(text: str, place: str) -> ast.expr:
     """The tree of an arithmetic expression. `place` starts any error message."""
     if "#" in text:
         raise InputError(f"{place}: '#' is not allowed in an expression.")
-    tree = syntax_tree(text.translate(_TYPOGRAPHY), place)
+    tree = _with_library_names(syntax_tree(text.translate(_TYPOGRAPHY), place), place)
     check(tree, place)
     return tree
+
+
+def _with_library_names(node: ast.expr, place: str) -> ast.expr:
+    """`ht.Shah` becomes one name. It is only ever looked up in the reviewed table."""
+    match node:
+        case ast.Attribute(value=ast.Name(id=package), attr=function) if package in PACKAGES:
+            if (name := f"{package}.{function}") not in LIBRARY:
+                raise InputError(f"{place}: {unknown_correlation(name)}")
+            return ast.Name(name)
+        case ast.Call(func=ast.Attribute(value=ast.Name(id=package))) if package in PACKAGES:
+            raise InputError(
+                f"{place}: write {ast.unparse(node.func)} with no brackets. Its arguments come "
+                "from the table."
+            )
+        case ast.Call(keywords=[_, *_]):
+            return node
+    return with_children(node, [_with_library_names(child, place) for child in children(node)])
 
 
 def check(node: ast.expr, place: str) -> None:

@@ -11,6 +11,7 @@ from corrfit.models.catalogue import FORM_FORMAT
 from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
 from corrfit.physics import units
+from corrfit.physics.library import PACKAGES
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import PHYSICS
 
@@ -167,7 +168,12 @@ def form_from_record(record: dict[str, Any], place: str, chosen: str | None = No
         name: _coefficient(entry, f"{place}, [coefficients] {name}")
         for name, entry in record.get("coefficients", {}).items()
     }
-    inputs = record.get("inputs", {})
+    inputs: dict[str, Any] = {}
+    for name, unit in record.get("inputs", {}).items():
+        if name in PACKAGES and isinstance(unit, dict):  # TOML reads ht.Shah as a table ht.
+            inputs |= {f"{name}.{function}": own for function, own in unit.items()}
+        else:
+            inputs[name] = unit
     if not record.get("typed"):
         inputs = {n: _check_si(n, unit, f"{place}, [inputs] {n}") for n, unit in inputs.items()}
     sets = {

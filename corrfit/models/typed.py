@@ -10,6 +10,7 @@ from corrfit.models import expression as ex
 from corrfit.models.form import Form
 from corrfit.models.records import form_from_record, split_equation
 from corrfit.models.rewriting import factors, names_in_exponents, powers
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.physics.rules import GRAVITY
 from corrfit.physics.units import NO_UNIT
@@ -105,7 +106,8 @@ class _Reader:
         is_data_like = not is_letter or name in self.under_powers or name in "hqx"
         if name in QUANTITIES and is_data_like and name not in self.exponents:
             raise self.quantities.missing(name)
-        derivable = (n for n in QUANTITIES if len(n) > 3 and self.quantities.has(n))
+        named = (n for n in QUANTITIES if len(n) > 3 and n not in LIBRARY)
+        derivable = filter(self.quantities.has, named)
         for column in [*self.table.columns, *derivable]:
             if name in (f"{column}0", f"{column}_0") and not is_base:  # Nu = Nu0 + ...
                 continue

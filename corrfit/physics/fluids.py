@@ -16,6 +16,7 @@ _READERS = {
     "mu": "viscosity",
     "k": "conductivity",
     "cp": "cpmass",
+    "Pr": "Prandtl",
     "i": "hmass",
     "sigma": "surface_tension",
     "T": "T",
@@ -27,7 +28,11 @@ _thread = threading.local()
 
 
 class PropertyGaps(Exception):
-    """Some states failed. `values` holds NaN there, and `causes` maps flat positions to why."""
+    """Some states failed. `values` holds NaN there, and `causes` maps flat positions to why.
+
+    `values` is taken for the result of the rule that raised it, so a rule must do no arithmetic on
+    what it looks up.
+    """
 
     def __init__(self, values: Array, causes: dict[int, str]) -> None:
         self.values, self.causes = values, causes
@@ -195,24 +200,31 @@ def latent_heat(fluid: Array, P: Array) -> Array:
     return _each(compute, fluid, P)
 
 
+def _of_liquid(state: State, short: str, T: float) -> float:
+    _check_not_frozen(state, T)
+    if state.fluid.is_incompressible and short != "P":
+        _update(state, T, ABOVE_BOILING)
+        return _read(state, short)
+    state.require_vapour()
+    if state.critical_point[0] <= T:
+        raise ValueError(
+            f"{T:.5g} K is above the critical temperature of {state.name} "
+            f"({state.critical_point[0]:.5g} K), so there is no liquid; a gas needs a pressure"
+        )
+    state.update(coolprop().QT_INPUTS, 0, T)
+    return _read(state, short)
+
+
 def liquid_at(short: str, fluid: Array, T: Array) -> Array:
     """A property of the saturated liquid at T, which can never be a vapour's by accident."""
+    return _each(lambda state, temperature: _of_liquid(state, short, temperature), fluid, T)
 
-    def compute(state: State, temperature: float) -> float:
-        _check_not_frozen(state, temperature)
-        if state.fluid.is_incompressible and short != "P":
-            _update(state, temperature, ABOVE_BOILING)
-            return _read(state, short)
-        state.require_vapour()
-        if temperature >= state.critical_point[0]:
-            raise ValueError(
-                f"{temperature:.5g} K is above the critical temperature of {state.name} "
-                f"({state.critical_point[0]:.5g} K), so there is no liquid; a gas needs a pressure"
-            )
-        state.update(coolprop().QT_INPUTS, 0, temperature)
-        return _read(state, short)
 
-    return _each(compute, fluid, T)
+def saturation_rise(fluid: Array, T_sat: Array, dT_sat: Array) -> Array:
+    def compute(state: State, T: float, rise: float) -> float:
+        return _of_liquid(state, "P", T + rise) - _of_liquid(state, "P", T)
+
+    return _each(compute, fluid, T_sat, dT_sat)
 
 
 def _update(state: State, T: float, P: float) -> None:
@@ -245,6 +257,29 @@ def critical_pressure(fluid: Array) -> Array:
 
 def molar_mass(fluid: Array) -> Array:
     return _each(lambda state: state.molar_mass(), fluid)
+
+
+def cas_number(fluid: Array) -> Array:
+    def of(name: str) -> str:
+        try:
+            return str(state_of(name).fluid_param_string("CAS"))
+        except (ValueError, RuntimeError):
+            return "none"
+
+    return np.vectorize(cache(of), otypes=[object])(fluid)
+
+
+def is_water(fluid: Array) -> Array:
+    return cas_number(fluid) == "7732-18-5"
+
+
+def water_enthalpy(fluid: Array, T: Array, P: Array) -> Array:
+    """From the liquid at its triple point, as correlations for water alone expect."""
+    if not (water := is_water(fluid)).all():
+        values = np.full(np.broadcast_shapes(fluid.shape, T.shape, P.shape), np.nan)
+        others = np.flatnonzero(np.broadcast_to(~water, values.shape)).tolist()
+        raise PropertyGaps(values, dict.fromkeys(others, "it is for water only"))
+    return single_phase("i", fluid, T, P)
 
 
 @cache

@@ -8,6 +8,7 @@ from corrfit.physics.rules import PHYSICS, RULES, Rule
 Route = dict[str, Rule]
 # These can be reduced from rawer readings, but a table's own column counts as measured.
 MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D", "m_water", "m_dot"}
+_TWO_SUBSTANCES = {"fluid_liquid", "fluid_gas"}
 _DIFFERENCES = {difference for difference, _ in PHYSICS.values()}
 
 
@@ -39,6 +40,8 @@ def route(
 def preferred_rules(name: str, available: Collection[str], physics: str | None) -> list[Rule]:
     """The rules that hold for a kind of heat transfer. With none given, the columns suggest it."""
     rules = RULES.get(name, [])
+    if "fluid_gas" in available:  # Saturated properties of `fluid` would be silently wrong.
+        rules = [r for r in rules if _TWO_SUBSTANCES.intersection(r.inputs)] or rules
     if physics is None:
         saturated = bool({"dT_sat", "T_sat"} & set(available))
         likely = (
@@ -85,7 +88,9 @@ def lacking(name: str, available: Collection[str], physics: str | None = None) -
     ):
         return [PHYSICS[physics][1]]
     rules = [rule for rule in preferred_rules(name, available, physics) if rule.is_definition]
-    if not rules or name in MEASURED | {"h", "U", "f", "dT_sat", "dT_cond"}:
+    if "fluid_gas" not in available:
+        rules = [rule for rule in rules if _TWO_SUBSTANCES.isdisjoint(rule.inputs)]
+    if not rules or name in MEASURED | {"h", "U", "f", "dp_dz", "dT_sat", "dT_cond"}:
         return [name]
     options = [
         list(dict.fromkeys(m for n in rule.inputs for m in lacking(n, available, physics)))

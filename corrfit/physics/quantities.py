@@ -4,6 +4,8 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
+from corrfit.physics.library import LIBRARY
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -76,13 +78,23 @@ def _read_quantities() -> dict[str, Quantity]:
         for name, (unit, meaning, symbol, domain, *spellings) in records.items()
     ]
     known += [_property(p, s) for s in STATES for p in PROPERTIES if (p, s) != ("Pr", "b")]
+    for name, entry in LIBRARY.items():
+        meaning = f"{entry.returns} by {entry.call}"
+        symbol = rf"\mathrm{{{name}}}".replace("_", r"\_")
+        known.append(Quantity(name, records[entry.returns][0], meaning, symbol, "+"))
     return {quantity.name: quantity for quantity in known}
 
 
 QUANTITIES = _read_quantities()
 
 # Responses that restate a physical one, to which they are proportional in any one row.
-RESTATES = {"Nu": "h", "Nu_f": "h", "Nu_int": "h", "Y": "h", "Nu_water": "h_water", "UA": "U"}
+RESTATES = {
+    **dict.fromkeys(["Nu", "Nu_f", "Nu_w", "Nu_int", "Y"], "h"),
+    **dict.fromkeys(["phi2_l", "phi2_lo"], "dp_dz"),
+    "Bo": "q",
+    "Nu_water": "h_water",
+    "UA": "U",
+}
 
 
 def unit_of(name: str) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corrfit.arrays import Array
-from corrfit.errors import Notice
+from corrfit.arrays import Array, Arrays
+from corrfit.errors import InputError, Notice
+from corrfit.physics.quantities import RESTATES
 from corrfit.prediction import bands, extrapolation
 from corrfit.prediction.draws import Draws
-from corrfit.prediction.forecast import Forecast
+from corrfit.prediction.forecast import Forecast, per_unit_of
 from corrfit.prediction.members import Member
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table
@@ -76,8 +77,26 @@ class Batch:
                 ],
             )
 
-    def table_of(self, results: pd.DataFrame, data: Data, level: float) -> pd.DataFrame:
+    def restated(self, results: pd.DataFrame) -> Arrays:
+        """The median and band as the physical quantity that the response restates, if known."""
+        forecast, physical = self.forecasts[0], RESTATES.get(self.name)
+        if physical is None or forecast.balance:
+            return {}
+        try:
+            per_unit = per_unit_of(physical, self.name, forecast.quantities)
+        except InputError:
+            return {}
+        with np.errstate(all="ignore"):
+            ends = bands.BAND_COLUMNS[:3]
+            return {f"{physical}_{end}": results[end].to_numpy() / per_unit for end in ends}
+
+    def table_of(
+        self, results: pd.DataFrame, data: Data, level: float, last: Arrays | None = None
+    ) -> pd.DataFrame:
+        """The rows, then `results` with `flags` after their bands, then the columns of `last`."""
         table = self.table
+        after_bands = len([c for c in results if str(c).endswith(("median", "lower", "upper"))])
+        results = results.assign(**last or {})
         if not self.members[0].has_bands:
             results[[c for c in results if str(c).endswith(("lower", "upper"))]] = np.nan
         bands.flag_roots(results, self.flags)
@@ -97,7 +116,6 @@ class Batch:
             "; ".join([*self.flags.get(at, []), *dict.fromkeys(always)])
             for at in range(len(results))
         ]
-        after_bands = len([c for c in results if str(c).endswith(("median", "lower", "upper"))])
         results.insert(after_bands, "flags", flags)
         results = (
             results.set_axis(self.kept).reindex(range(len(table))).fillna({"flags": "rows-skipped"})

@@ -251,13 +251,13 @@ class Forecast:
         return values
 
 
-def per_unit_of(physical: str, response: str, table: Table) -> Array | None:
+def per_unit_of(physical: str, response: str, quantities: Quantities) -> Array | None:
     """The response in each row if the physical quantity that it restates were 1."""
     if physical == response:
         return None
-    return Quantities(table.without({response}).with_values(physical, np.ones(len(table))))[
-        response
-    ]
+    rule = next(rule for rule in RULES[response] if physical in rule.inputs)
+    ones = np.ones(len(quantities.table))
+    return apply_leniently(rule, (ones if n == physical else quantities[n] for n in rule.inputs))
 
 
 def at_fitted_rows(fit: FitRecord, rows: pd.DataFrame, as_measured: bool = False) -> Forecast:

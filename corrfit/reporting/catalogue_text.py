@@ -4,6 +4,7 @@ It works from the plain records and imports nothing heavy.
 """
 
 from corrfit.models import catalogue
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES, with_unit
 
 PAGE_HEADER = """\
@@ -14,6 +15,14 @@ prints the same. Everything is in SI.
 
 `name@set` is a form at published coefficients. `name:slot=option,slot=option` picks its
 choices, as in `colburn-film:entrance=taylor,roughness=nunner@hendricks`.
+"""
+LIBRARY_HEADER = """\
+# Library correlations
+
+Generated from `corrfit/physics/library.toml` by `make docs`. These are the functions of Caleb
+Bell's `ht` and `fluids` that [can be named](screening.md#library-correlations), with the
+[quantity](quantities.md) that feeds each argument. Ranges are in SI, from each function's
+docstring, which also has its equation and source.
 """
 
 
@@ -28,8 +37,27 @@ def listing() -> str:
             *lines,
             "",
             "`corrfit forms NAME` explains one; add --export FILE.toml for a copy to edit.",
+            f"`corrfit forms ht` and `corrfit forms fluids` list {len(LIBRARY)} library functions.",
         ]
     )
+
+
+def library_listing(package: str) -> str:
+    own = {name: entry for name, entry in LIBRARY.items() if name.startswith(f"{package}.")}
+    return "\n".join(f"{name:<38} {entry.returns:<6}{entry.about}" for name, entry in own.items())
+
+
+def library_page() -> str:
+    lines = [LIBRARY_HEADER]
+    for kind in dict.fromkeys(entry.kinds[0] for entry in LIBRARY.values()):
+        lines += [f"## {kind}", "", "| Call | Gives | For | Range |", "|---|---|---|---|"]
+        lines += [
+            f"| `{entry.call}` | `{entry.returns}` | {entry.about} | {_ranges(entry.limits)} |"
+            for entry in LIBRARY.values()
+            if entry.kinds[0] == kind
+        ]
+        lines.append("")
+    return "\n".join(lines)
 
 
 def _set_names(name: str, record: catalogue.Record) -> list[str]:
@@ -41,6 +69,10 @@ def _set_names(name: str, record: catalogue.Record) -> list[str]:
 
 def _pairs(values: dict[str, object]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+
+
+def _ranges(limits: dict[str, list[float]]) -> str:
+    return ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in limits.items())
 
 
 def _check(check: catalogue.Record) -> str:
@@ -84,13 +116,12 @@ def explanation(spec: str) -> str:
         )
         lines.append(f"- Choice `{slot}`: {options}")
     for title, entry in base.get("sets", {}).items():
-        ranges = ", ".join(
-            f"{n} {low:g} to {high:g}" for n, (low, high) in entry.get("range", {}).items()
-        )
+        ranges = _ranges(entry.get("range", {}))
+        check = _check(entry["check"]) if "check" in entry else ""
         made_for = f"For {', '.join(entry['fluids'])}. " if "fluids" in entry else ""
         lines.append(
             f"- Set `@{title}`: {entry['source']}. {_pairs(entry['values'])}. {made_for}Range: "
-            f"{ranges or 'not stated'}. {_check(entry['check'])}"
+            f"{ranges or 'not stated'}. {check}".strip()
         )
     lines += [f"- Shipped fit `{name}@{title}`, with bands." for title in _set_names(name, {})]
     return "\n".join(lines) + "\n"

@@ -4,9 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import latex, style
+from corrfit.reporting import facts, latex, style
+
+MOST_SCREENED = 24
 
 
 def _leaders(comparison: ComparisonRecord) -> list[str]:
@@ -95,4 +98,19 @@ def weights(stack: StackRecord) -> Figure:
     )
     panel.invert_yaxis()
     panel.set_xlabel("stacking weight [–]")
+    return figure
+
+
+def screened_parity(screening: ScreeningRecord) -> Figure:
+    """The best published correlations against the measurements."""
+    best = screening.ranking[:MOST_SCREENED]
+    figure, axes = style.panels(screening, len(best), columns=4, size=(3.1, 3.1))
+    for panel, (name, error) in zip(axes, best[["name", "mape"]].to_numpy(), strict=True):
+        own = screening.scores[name]
+        shown, symbol = ~np.isnan(own.predicted), latex.symbol(own.quantity)
+        style.parity(
+            panel, own.measured[shown], own.predicted[shown], symbol, unit_of(own.quantity)
+        )
+        title = style.plain(name, 80).replace(":", ":\n")
+        panel.set_title(f"{title}\nmean error {facts.percent(error)}", fontsize=8)
     return figure

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.fitting.diagnostics.accuracy import Errors
 from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
@@ -180,7 +181,7 @@ def valid_range(fit: FitRecord) -> Tabular:
     )
 
 
-def scored_quantity(comparison: ComparisonRecord) -> str:
+def scored_quantity(comparison: ComparisonRecord | ScreeningRecord) -> str:
     name = _DIFFERENCES.get(comparison.quantity, comparison.quantity)
     return f"{name}, solved for" if comparison.solve_for else f"{name}, as tabulated"
 

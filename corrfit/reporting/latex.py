@@ -3,6 +3,7 @@
 import ast
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import QUANTITIES
@@ -119,3 +120,25 @@ def expression(node: ast.expr, display: bool = False) -> str:
     """`display` asks for full-size fractions, which Matplotlib does not give unasked."""
     text = _typeset(node)[0]
     return text.replace(r"\frac", r"\dfrac") if display else text
+
+
+def table(
+    title: str,
+    header: list[str],
+    rows: list[list[str]],
+    text_columns: int,
+    notes: Sequence[str] = (),
+) -> list[str]:
+    """The lines of a floating table. The cells of `rows` are LaTeX already."""
+    layout = "l" * text_columns + "r" * (len(header) - text_columns)
+    return [
+        r"\begin{table}[ht] \centering",
+        rf"\caption{{{escape(title)}}}",
+        rf"\begin{{tabular}}{{{layout}}} \hline",
+        " & ".join(map(escape, header)) + r" \\ \hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline \end{tabular}",
+        *(rf"\par {escape(note)}" for note in notes),
+        r"\end{table}",
+        "",
+    ]

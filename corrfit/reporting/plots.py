@@ -1,5 +1,6 @@
 """Every plot, each a function of a result that returns a Matplotlib figure."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.errors import unknown_name
 from corrfit.files import PathLike, writing
 from corrfit.fitting.record import FitRecord
@@ -17,6 +19,7 @@ from corrfit.reporting.comparison_plots import (
     held_out_groups,
     held_out_parity,
     ranking,
+    screened_parity,
     weights,
 )
 from corrfit.reporting.fit_plots import (
@@ -31,6 +34,7 @@ from corrfit.reporting.fit_plots import (
 from corrfit.reporting.prior_plot import prior_predictive
 from corrfit.reporting.regional_plots import correction, regions
 
+Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
@@ -48,10 +52,11 @@ _PLOTS: dict[type, list[Plot]] = {
     ],
     ComparisonRecord: [ranking, held_out_parity, held_out_groups, held_out_calibration],
     StackRecord: [weights],
+    ScreeningRecord: [screened_parity],
 }
 
 
-def kinds(result: FitRecord | ComparisonRecord | StackRecord) -> dict[str, Plot]:
+def kinds(result: Result) -> dict[str, Plot]:
     """The plots that `result` has, by name."""
     functions = next(plots for kind, plots in _PLOTS.items() if isinstance(result, kind))
     if isinstance(result, FitRecord):
@@ -60,10 +65,12 @@ def kinds(result: FitRecord | ComparisonRecord | StackRecord) -> dict[str, Plot]
             regions: result.coverage is None,
         }
         functions = [function for function in functions if not lacking.get(function)]
-    return {function.__name__.removeprefix("held_out_"): function for function in functions}
+    return {
+        re.sub("^(held_out|screened)_", "", function.__name__): function for function in functions
+    }
 
 
-def plot(result: FitRecord | ComparisonRecord | StackRecord, kind: str | None = None) -> Figure:
+def plot(result: Result, kind: str | None = None) -> Figure:
     available = kinds(result)
     if kind is not None and kind not in available:
         raise unknown_name("plot", kind, available)

@@ -11,14 +11,14 @@ import matplotlib
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
-from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.errors import Notice
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, latex, plots, regional_facts
+from corrfit.reporting import facts, latex, plots, regional_facts, screening
+from corrfit.reporting.plots import Result
 
-Result = FitRecord | ComparisonRecord | StackRecord
 _HEADINGS = {
     "collapsed": "The correlation and its bands",
     "residuals": "Residuals against each input",
@@ -113,6 +113,14 @@ def _page(result: Result) -> _Page:
             _equations(result),
             remarks,
         )
+    if isinstance(result, ScreeningRecord):
+        tables = [
+            screening.ranking(result),
+            *([facts.ranking(result.refit)] if result.refit else []),
+        ]
+        remarks = [*screening.footnotes(result), *screening.skipped(result)]
+        title, verdict = f"Published correlations on {result.source}", screening.verdict(result)
+        return _Page(title, verdict, tables, result.warnings, synthetic, remarks=remarks)
     if isinstance(result, StackRecord):
         tables = [facts.members(result), _each_fit(result.fits), facts.valid_range(result.fits[0])]
         return _Page(
@@ -145,6 +153,10 @@ def _page(result: Result) -> _Page:
 
 
 def _appendix(result: Result) -> list[facts.Tabular]:
+    if isinstance(result, ScreeningRecord):
+        forms = {name: result.scores[name].form.record for name in result.ranking["name"]}
+        rows = [[name, f"{r['title']}. From {r['source']}."] for name, r in forms.items()]
+        return [facts.Tabular("Sources", ["", ""], rows + [["Note", n] for n in result.notes], 2)]
     fits = (
         [result]
         if isinstance(result, FitRecord)

@@ -11,9 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.fitting.record import CheckRecord, FitRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, regional_facts
+from corrfit.reporting import facts, regional_facts, screening
 
 
 def _table(content: facts.Tabular) -> str:
@@ -81,8 +82,23 @@ def _check(check: CheckRecord) -> list[str]:
     ]
 
 
+def _comparison(comparison: ComparisonRecord) -> list[str]:
+    tables = [facts.ranking(comparison), *facts.breakdowns(comparison)]
+    failures = [f"Failed: {name}: {why}" for name, why in comparison.failed.items()]
+    remarks = [*regional_facts.corrections(comparison), *failures, comparison.verdict]
+    return [*map(_table, tables), *map(paragraph, remarks)]
+
+
+def _screening(result: ScreeningRecord) -> list[str]:
+    remarks = map(paragraph, screening.footnotes(result) + screening.skipped(result))
+    refit = _comparison(result.refit) if result.refit else []
+    table = "\n".join([_table(screening.ranking(result)), *remarks])
+    return [table, *refit, paragraph(screening.verdict(result))]
+
+
 def as_text(
-    result: FitRecord | StackRecord | ComparisonRecord | CheckRecord, warnings: bool = True
+    result: FitRecord | StackRecord | ComparisonRecord | CheckRecord | ScreeningRecord,
+    warnings: bool = True,
 ) -> str:
     if isinstance(result, FitRecord):
         parts = _fit(result)
@@ -90,11 +106,10 @@ def as_text(
         parts = _check(result)
     elif isinstance(result, StackRecord):
         parts = [_table(facts.members(result))]
+    elif isinstance(result, ScreeningRecord):
+        parts = _screening(result)
     else:
-        tables = [facts.ranking(result), *facts.breakdowns(result)]
-        failures = [paragraph(f"Failed: {name}: {why}") for name, why in result.failed.items()]
-        corrections = map(paragraph, regional_facts.corrections(result))
-        parts = [*map(_table, tables), *corrections, *failures, paragraph(result.verdict)]
+        parts = _comparison(result)
     if any(notice.code == "synthetic" for notice in result.warnings):
         parts.insert(0, facts.SYNTHETIC)
     if warnings and result.warnings:

@@ -1,7 +1,10 @@
 """Quantities in SI: taken from a table where it has them, derived where it does not."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from corrfit.errors import BadRows, InputError, MissingColumn, flag, listing
 from corrfit.physics import provenance
 from corrfit.physics.cautions import fluid_cautions
 from corrfit.physics.fluids import PropertyGaps, state_of
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.physics.rules import PHYSICS, Rule
 from corrfit.tables.plausibility import suspect_units
@@ -28,11 +32,40 @@ _DOMAINS = {
 }
 
 
+_looked_up: ContextVar[dict[Hashable, Any] | None] = ContextVar("looked_up", default=None)
+
+
+@contextmanager
+def sharing_properties() -> Iterator[None]:
+    """Within this, CoolProp is asked only once for what many forms need of one table."""
+    token = _looked_up.set({})
+    try:
+        yield
+    finally:
+        _looked_up.reset(token)
+
+
+def _computed(rule: Rule, arguments: list[Array]) -> Array:
+    known = _looked_up.get()
+    with np.errstate(all="ignore"):
+        if known is None or not rule.uses_coolprop:
+            return rule.compute(*arguments)
+        contents = (tuple(a.flat) if a.dtype == object else a.tobytes() for a in arguments)
+        key = rule, *(a.shape for a in arguments), *contents
+        if key not in known:
+            try:
+                known[key] = rule.compute(*arguments)
+            except PropertyGaps as gaps:
+                known[key] = gaps
+    if isinstance(known[key], PropertyGaps):
+        raise known[key]
+    return known[key]
+
+
 def apply_leniently(rule: Rule, arguments: Iterable[Array]) -> Array:
     """The rule's result, with NaN at trial states that have none."""
     try:
-        with np.errstate(all="ignore"):
-            return rule.compute(*arguments)
+        return _computed(rule, list(arguments))
     except PropertyGaps as gaps:
         return gaps.values
 
@@ -105,16 +138,14 @@ class Quantities:
         if rule.uses_coolprop:
             self._check_fluids(name, rule)
         try:
-            with np.errstate(all="ignore"):
-                values = np.broadcast_to(rule.compute(*arguments), len(self.table))
+            values = np.broadcast_to(_computed(rule, arguments), len(self.table))
         except PropertyGaps as gaps:
-            error = self.table.bad_rows(f"{name} from {listing(rule.inputs)}", gaps.causes)
+            error = self.table.bad_rows(f"{name} from {listing(rule.inputs, 20)}", gaps.causes)
             hints = [notice.message for notice in suspect_units(self.table, self.values)]
             raise BadRows("\n".join([str(error), *hints]), error.causes) from None
         if rule.assumes:
-            self.table.note(
-                f"{name} is derived from {listing(rule.inputs)}, assuming {rule.assumes}."
-            )
+            source = "" if name in LIBRARY else f" from {listing(rule.inputs)},"
+            self.table.note(f"{name} is derived{source} assuming {rule.assumes}.")
         if values.dtype.kind in "UO":
             return values.astype(object)
         # Zero and infinity are proper limits (X_tt at x = 0); the equation decides on those.
@@ -166,11 +197,15 @@ class Quantities:
             return [name]
         return list(dict.fromkeys(o for n in self.steps[name].inputs for o in self.origins(n)))
 
-    def missing(self, name: str, also_available: Iterable[str] = ()) -> InputError:
+    def missing(self, name: str, also_available: Iterable[str] = ()) -> MissingColumn:
         needed = provenance.lacking(name, self.columns.union(also_available), self.table.physics)
         meaning = f" ({QUANTITIES[name].meaning})" if name in QUANTITIES else ""
         lines = [f"{self.table.source} has no column for {name}{meaning}."]
-        if needed != [name]:
+        if name in LIBRARY:
+            lines = [
+                f"{self.table.source} has no column for {listing(needed)}, which {name} needs."
+            ]
+        elif needed != [name]:
             lines.append(f"It could be derived if the table had {listing(needed)}.")
         if self.table.physics and needed == [PHYSICS[self.table.physics][1]] != [name]:
             lines.append(
@@ -196,7 +231,7 @@ class Quantities:
             f"{flag('set', f'{needed[0]}={example}')} gives one value for all rows. The columns "
             f"are: {listing(self.table.columns, 40)}."
         )
-        return MissingColumn(" ".join(lines))
+        return MissingColumn(" ".join(lines), needed)
 
     def sources(self) -> dict[str, str]:
         """Where each quantity looked up so far came from."""

@@ -7,6 +7,7 @@ from functools import cache
 
 from corrfit.errors import InputError
 from corrfit.physics import units
+from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES
 
 # The other case of these means something else, so it is never guessed...
@@ -49,7 +50,7 @@ def _by_spelling() -> dict[str, str]:
     spellings = {
         _spelling(s): q.name for q in QUANTITIES.values() for s in (*q.spellings, *q.long_names)
     }
-    return spellings | {_spelling(name): name for name in QUANTITIES}
+    return spellings | {_spelling(name): name for name in QUANTITIES if name not in LIBRARY}
 
 
 def _is_difference(text: str, unit: str) -> bool:
@@ -113,10 +114,9 @@ def split_header(header: str) -> tuple[str, str | None]:
     if recognise(header, None):
         return header, None
     for cut in reversed([m.start() for m in re.finditer(r"[_ ]|, ?| / ", header)]):
-        stem, unit = (
-            header[:cut].strip(" ,/").removesuffix(" in"),
-            _slashed(header[cut + 1 :].strip(" /")),
-        )
+        stem, unit = header[:cut].strip(" ,/"), _slashed(header[cut + 1 :].strip(" /"))
+        if not recognise(stem, None):  # "T in C" is the inlet's, but "Pressure in bar" is not.
+            stem = stem.removesuffix(" in")
         name = recognise(stem, None)
         if name and unit and _is_suffix_unit(name, unit):
             return stem, unit

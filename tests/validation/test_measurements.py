@@ -115,3 +115,23 @@ def test_one_scatter_for_the_critical_heat_flux_is_warned_of_at_low_pressure():
             BURNOUT, FOLDER / "chf-water-tubes.csv", scatter="constant", **BURNOUT_READING
         )
     assert re.search(r"for (P|p_r) from [^;]* lie under it", warned(fit, "uneven-band"))
+
+
+def test_screening_the_condensing_gradients_gives_the_reference_errors():
+    result = corrfit.screen(FOLDER / "condensing-pressure-gradient.csv", "two-phase-friction")
+    errors = result.ranking.set_index("name")["mape"]
+    reference = {
+        "Muller_Steinhagen_Heck": 0.155,
+        "Kim_Mudawar": 0.194,
+        "Lockhart_Martinelli": 0.396,
+        "Friedel": 0.616,
+    }
+    assert {name: errors[f"fluids.{name}"] for name in reference} == pytest.approx(
+        reference, abs=5e-4
+    )
+    assert len(errors) >= 18
+
+
+def test_screening_flow_boiling():
+    result = corrfit.screen(FOLDER / "r134a-plain-tube.csv", "flow-boiling", set={"fluid": "R134a"})
+    assert len(result.ranking) >= 10 and (result.ranking["rows"] == 89).all()

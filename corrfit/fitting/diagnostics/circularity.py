@@ -18,7 +18,7 @@ _OUTCOMES = {
     "dT": ("dT", "dT_sat", "dT_cond", "T_w"),
     "q": ("q",),
     "LMTD": ("LMTD",),
-    "dp": ("dp", "head_loss"),
+    "dp": ("dp", "dp_dz", "head_loss"),
 }
 _WORDS = {
     "dT": "the wall temperature",

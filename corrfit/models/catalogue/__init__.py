@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from corrfit.errors import InputError, unknown_name
+from corrfit.physics import library
+from corrfit.physics.quantities import unit_of
 
 CATALOGUE = Path(__file__).parent
 FORM_FORMAT = 1
 MAX_FORM_BYTES = 1_000_000
+AS_PUBLISHED = "published"
 Record = dict[str, Any]
 
 
@@ -39,7 +42,26 @@ def read_record(path: Path) -> Record:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
 
 
+def _library_record(name: str) -> Record:
+    """A library's correlation as a form, with a multiplier to refit."""
+    if name not in library.LIBRARY:
+        raise library.unknown_correlation(name)
+    entry = library.LIBRARY[name]
+    published = {"source": "as the library has it", "values": {"C": 1}, "range": entry.limits}
+    return {
+        "title": entry.about,
+        "equation": f"{entry.returns} = C * {name}",
+        "source": f"the docstring of {name}",
+        "conventions": f"It is called as {entry.call}.",
+        "inputs": {name: unit_of(name)},
+        "coefficients": {"C": {"prior": "LogNormal(0, 5)", "meaning": "multiplier"}},
+        "sets": {AS_PUBLISHED: published},
+    } | ({"physics": entry.physics} if entry.physics else {})
+
+
 def record(name: str) -> Record:
+    if library.looks_like_one(name):
+        return _library_record(name)
     if name not in names():
         raise unknown_name("form", name, names())
     return read_record(CATALOGUE / f"{name}.toml")

@@ -11,7 +11,7 @@ _TAKEN = {"np", "range", "float", "COEFFICIENTS", "DRAWS"}
 
 
 def identifier(name: str) -> str:
-    return f"{name}_" if name in _TAKEN else name
+    return f"{name}_" if name in _TAKEN else name.replace(".", "_")
 
 
 def _for_numpy(node: ast.expr) -> ast.expr:

@@ -13,19 +13,8 @@ def _table(content: facts.Tabular) -> list[str]:
         name, _, label = cell.partition("[")
         return f"${latex.symbol(name)}$" + (f" ({latex.escape(label[:-1])})" if label else "")
 
-    layout = "l" * content.text_columns + "r" * (len(content.header) - content.text_columns)
-    rows = [
-        " & ".join([first(row[0]), *map(latex.escape, row[1:])]) + r" \\" for row in content.rows
-    ]
-    header = " & ".join(map(latex.escape, content.header)) + r" \\ \hline"
-    body = [rf"\begin{{tabular}}{{{layout}}} \hline", header, *rows, r"\hline \end{tabular}"]
-    return [
-        r"\begin{table}[ht] \centering",
-        rf"\caption{{{latex.escape(content.title)}}}",
-        *body,
-        r"\end{table}",
-        "",
-    ]
+    rows = [[first(row[0]), *map(latex.escape, row[1:])] for row in content.rows]
+    return latex.table(content.title, content.header, rows, content.text_columns)
 
 
 def write(portable: Portable, path: PathLike) -> bool:

@@ -146,7 +146,7 @@ def _body(portable: Portable, labels: dict[str, str]) -> str:
 def _docstring(portable: Portable, example: str) -> str:
     fit, form = portable.fit, portable.form
     inputs = [
-        f"  {with_unit(n, facts.unit(fit, n))}  {facts.meaning(fit, n)}".rstrip()
+        f"  {with_unit(identifier(n), facts.unit(fit, n))}  {facts.meaning(fit, n)}".rstrip()
         for n in portable.inputs
     ]
     inputs += [f"  {own.column}  one of {own.labels}" for own in fit.posterior.levels.values()]

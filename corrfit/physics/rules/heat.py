@@ -1,16 +1,6 @@
-"""How each quantity follows from others. A rule's argument names are its inputs.
+"""The rules for properties, heat transfer and heat exchangers."""
 
-A *definition* says how a quantity is made from measured ones, and so carries provenance:
-h is defined by q and dT. A *rearrangement* only fills a gap in a table: q from h and dT.
-Rules for one quantity are tried in the order written.
-"""
-
-import inspect
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,76 +8,19 @@ from corrfit.arrays import Array
 from corrfit.physics import fluids
 from corrfit.physics.fluid_names import spelling
 from corrfit.physics.quantities import STATES
+from corrfit.physics.rules.registry import GRAVITY, PHYSICS, define, rearrange
 from corrfit.physics.units import ATMOSPHERE
 
-GRAVITY = 9.80665
-LAMINAR_LIMIT = 2000.0
 # Nakaoka and Uehara never define f_p. Their printed f_pX is this many times (P/1 atm) times
 # their eq. 13, and their coefficients hold only on that scale.
 PRINTED_FP_SCALE, AMMONIA_FP_SCALE = 3.5, 3.2
-# Each kind of heat transfer, with the difference that drives it and the fluid's temperature in it.
-PHYSICS = {
-    "single-phase": ("dT", "T_b"),
-    "boiling": ("dT_sat", "T_sat"),
-    "condensing": ("dT_cond", "T_sat"),
-}
 WATER = np.array("Water", dtype=object)
-
-
-@dataclass(frozen=True)
-class Rule:
-    name: str
-    inputs: tuple[str, ...]
-    compute: Callable[..., Array]
-    is_definition: bool
-    # What the user is told when the rule is used.
-    assumes: str = ""
-
-    # The only kind of heat transfer in which the rule holds, if it does not in all.
-    physics: str | None = None
-    uses_coolprop: bool = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A lambda cannot be pickled, so another process looks the rule up in its own table."""
-        return _registered, (self.name, RULES[self.name].index(self))
-
-
-RULES: dict[str, list[Rule]] = defaultdict(list)
-
-
-def _registered(name: str, place: int) -> Rule:
-    return RULES[name][place]
-
-
-def define(
-    name: str,
-    compute: Callable[..., Array],
-    inputs: str = "",
-    *,
-    is_definition: bool = True,
-    assumes: str = "",
-    physics: str | None = None,
-    looks_up: bool = True,
-) -> None:
-    """A rule that takes a fluid asks CoolProp, unless `looks_up` is false."""
-    names = inputs.split() or list(inspect.signature(compute).parameters)
-    uses_coolprop = looks_up and any(n.startswith("fluid") or n == "T_water" for n in names)
-    RULES[name].append(
-        Rule(name, tuple(names), compute, is_definition, assumes, physics, uses_coolprop)
-    )
-
-
-rearrange = partial(define, is_definition=False)
 
 
 def _log_mean(first: Array, second: Array) -> Array:
     close = np.isclose(first, second, rtol=1e-9)
     mean = np.where(close, first, (first - second) / np.log(first / second))
     return np.where((first > 0) & (second > 0), mean, np.nan)
-
-
-def _smooth_friction(Re: Array) -> Array:
-    return np.where(Re < LAMINAR_LIMIT, 64 / Re, 0.184 * Re**-0.2)
 
 
 def _fp_scale(fluid: Array) -> Array:
@@ -133,6 +66,7 @@ define("i_l", partial(fluids.saturated, "i", 0), "fluid P")
 define("h_fg", fluids.latent_heat)
 define("mu_lw", partial(fluids.liquid_at, "mu"), "fluid T_w")
 define("P_crit", fluids.critical_pressure)
+define("CAS_number", fluids.cas_number)
 define("M", fluids.molar_mass)
 define("T_pc", fluids.pseudo_critical_temperature)
 define("p_r", lambda P, P_crit: P / P_crit)
@@ -170,6 +104,7 @@ define(
     "G", lambda m_dot, D: m_dot / (np.pi / 4 * D**2), assumes="one round tube (else give A_flow)"
 )
 define("m_dot", lambda volume_flow, rho_b: volume_flow * rho_b)
+define("m_tube", lambda G, D: G * np.pi / 4 * D**2)
 rearrange("V", lambda G, rho_b: G / rho_b)
 define("f", lambda head_loss, V, length, D_water: 2 * GRAVITY * head_loss * D_water / length / V**2)
 define("f", lambda head_loss, V, length, D: 2 * GRAVITY * head_loss * D / length / V**2)
@@ -186,6 +121,12 @@ for _state in ("f", "w", "int"):
         lambda G, D, rho_b, rho, mu: G / rho_b * D * rho / mu,
         f"G D rho_b rho_{_state} mu_{_state}",
     )
+define("Re_Gw", lambda G, D, mu_w: G * D / mu_w)
+define("Pr_mean", lambda cp_int, mu_b, k_b: cp_int * mu_b / k_b)
+define("Pr_mean_w", lambda cp_int, mu_w, k_w: cp_int * mu_w / k_w)
+define("Pr_pc", partial(fluids.single_phase, "Pr"), "fluid T_pc P")
+define("i_water", fluids.water_enthalpy, "fluid T_b P")
+define("Nu_w", lambda h, D, k_w: h * D / k_w)
 define("Nu_f", lambda h, D, k_f: h * D / k_f)
 define("Nu_int", lambda h, D, k_int: h * D / k_int)
 define("nu_ratio", lambda mu_w, rho_w, mu_b, rho_b: mu_w / rho_w * rho_b / mu_b)
@@ -217,14 +158,16 @@ define(
     "X_tt",
     lambda x, rho_ratio, mu_l, mu_v: ((1 - x) / x) ** 0.9 * rho_ratio**-0.5 * (mu_l / mu_v) ** 0.1,
 )
-define(
-    "X",
-    lambda x, rho_ratio, Re_l, Re_g: np.where(
-        x > 0,
-        (1 - x) / x * np.sqrt(_smooth_friction(Re_l) / _smooth_friction(Re_g) / rho_ratio),
-        np.inf,
-    ),
-)
+rearrange("q", lambda Bo, G, h_fg: Bo * G * h_fg)
+define("dP_sat", fluids.saturation_rise)
+define("Rohsenow_exponent", lambda fluid: np.where(fluids.is_water(fluid), 1.0, 1.7))
+define("We_lo", lambda G, D, rho_l, sigma: G**2 * D / (rho_l * sigma))
+define("Fr_lo", lambda G, D, rho_l: (G / rho_l) ** 2 / (GRAVITY * D))
+define("rho_h", lambda x, rho_l, rho_v: 1 / (x / rho_v + (1 - x) / rho_l))
+define("We_h", lambda G, D, rho_h, sigma: G**2 * D / (rho_h * sigma))
+define("Fr_h", lambda G, D, rho_h: (G / rho_h) ** 2 / (GRAVITY * D))
+define("Bd", lambda D, rho_l, rho_v, sigma: GRAVITY * (rho_l - rho_v) * D**2 / sigma)
+define("N_conf", lambda Bd: Bd**-0.5)
 
 # Plate evaporator (Nakaoka and Uehara, eqs. 1 to 4, 7 to 10 and 12 to 14)
 define("Y", lambda h, D, k_l: h * D / k_l)

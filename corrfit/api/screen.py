@@ -1,0 +1,87 @@
+"""`corrfit.screen`: a table against the field's published correlations."""
+
+from concurrent.futures import Executor
+from typing import Unpack
+
+from corrfit.api.compare import compare
+from corrfit.api.display import Showable
+from corrfit.api.reading import Reading, check_seed, group_column, read_rows
+from corrfit.api.results import Comparison
+from corrfit.comparison.screening.candidates import kind_of
+from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.comparison.screening.refitting import freed
+from corrfit.comparison.screening.running import grouped_notes, merged, score_all
+from corrfit.errors import InputError, unknown_name
+from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models.form import Form
+from corrfit.physics.library import KINDS
+from corrfit.prediction.balances import UNKNOWNS
+from corrfit.progress import Progress, announce, reporter
+from corrfit.tables.opening import Data
+
+
+class Screening(ScreeningRecord[Comparison], Showable):
+    """Made by `corrfit.screen`."""
+
+
+def screen(
+    data: Data,
+    kind: str | None = None,
+    *,
+    solve_for: str | None = None,
+    refit: int = 0,
+    group: str | None = None,
+    level: float = DEFAULT_LEVEL,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool | Progress = True,
+    **reading: Unpack[Reading],
+) -> Screening:
+    """Score every published correlation that suits a table, with no sampling.
+
+    `kind` is `single-phase`, `supercritical`, `pool-boiling`, `flow-boiling`, `condensation`,
+    `friction` or `two-phase-friction`; None takes it from the columns. With `solve_for`, the wall
+    temperature or q is solved for, as in design. `refit` passes that many of the best to `compare`,
+    with `group`, `level`, `seed` and `executor`.
+
+    >>> screen("niino-hydrogen").ranking.head()
+    """
+    check_level(level)
+    check_seed(seed)
+    if not isinstance(refit, int) or refit < 0:
+        raise InputError(f"--refit is a number of correlations, 0 or more, not {refit}.")
+    if solve_for is not None and solve_for not in UNKNOWNS:
+        raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
+    say, table = reporter(progress), read_rows(data, **reading)
+    group_column(table, group)
+    kind = kind_of(table, kind)
+    if solve_for and KINDS[kind] is None:
+        raise InputError(f"--solve-for is for heat transfer, not for {kind}. Leave it out.")
+    for line in table.notes:
+        say(line)
+    scores, skipped = score_all(table, kind, solve_for, reading.get("skip_bad_rows", False), say)
+    notices = [*table.notices, *(notice for own in scores.values() for notice in own.notices)]
+    notes = [*table.notes, *grouped_notes(scores)]
+    result = Screening(table.source, kind, solve_for, scores, skipped, merged(notices), notes)
+    for line in notes[len(table.notes) :]:
+        say(line)
+    announce(result.warnings)
+    if refit:
+        forms: dict[str, Form] = {}
+        for name in result.ranking["name"]:
+            if len(forms) < refit:
+                form = freed(scores[name].form, table)
+                forms[form.name] = form
+        result.refit = compare(
+            data,
+            forms.values(),
+            group=group,
+            solve_for=solve_for,
+            level=level,
+            seed=seed,
+            executor=executor,
+            progress=lambda line: None if line in notes else say(line),
+            **reading,
+        )
+        result.warnings = list(dict.fromkeys(result.warnings + result.refit.warnings))
+    return result

@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import corrfit
+from corrfit.cli import options as o
+from corrfit.cli import output
+from corrfit.files import check_folder, make_folder, write_text
+from corrfit.physics.library import KINDS
+
+
+def _write(result: Any, folder: Path) -> None:
+    from corrfit.reporting import plots, screening
+    from corrfit.reporting.sheets import write_table
+
+    make_folder(folder)
+    marks = {"flags": "synthetic"} if result.is_synthetic else {}
+    write_table(result.ranking.assign(**marks), folder / "ranking.csv")
+    write_text(folder / "ranking.tex", screening.as_latex(result))
+    plots.save(result.plot(), folder / "parity.png")
+    result.report(folder / "report.html")
+    output.say(f"Wrote the ranking as CSV and LaTeX, parity plots and a report to {folder}.")
+    if result.refit:
+        output.write_comparison(result.refit, folder / "refit")
+
+
+@o.with_flags(o.READING)
+def command(
+    data: o.DataArgument,
+    kind: Annotated[
+        str | None,
+        typer.Option("--for", metavar="KIND", help=f"{', '.join(KINDS)}. Default: by the columns."),
+    ] = None,
+    solve_for: o.SolveFor = None,
+    refit: Annotated[
+        int, typer.Option(metavar="N", help="Refit the best N, and score them on held-out groups.")
+    ] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the table, plots and a report here.")
+    ] = None,
+    group: o.Group = None,
+    jobs: o.Jobs = 1,
+    level: o.Level = 0.95,
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+    **keywords: Any,
+) -> None:
+    """Score a table against the field's published correlations."""
+    if out:
+        check_folder(out)
+    with o.pool(jobs) as executor:
+        result = corrfit.screen(
+            data,
+            kind,
+            solve_for=solve_for,
+            refit=refit,
+            group=group,
+            level=level,
+            seed=seed,
+            executor=executor,
+            **keywords,
+        )
+    output.show(result, as_json)
+    if out:
+        _write(result, out)
+    if result.refit and not result.refit.best.converged:
+        raise typer.Exit(output.NOT_CONVERGED)

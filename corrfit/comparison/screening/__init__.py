@@ -1,0 +1,1 @@
+"""Scoring the field's correlations on a table as they were published, with no sampling."""

@@ -1,0 +1,83 @@
+"""The result of screening a table."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.scoring import Scored
+from corrfit.errors import Notice, Warned
+from corrfit.fitting.diagnostics import accuracy
+
+
+@dataclass(repr=False, eq=False)
+class ScreeningRecord[C: ComparisonRecord](Warned):
+    """Published correlations, each scored on the rows of one table that it can take."""
+
+    source: str
+    kind: str
+    solve_for: str | None
+    scores: dict[str, Scored]
+    # Why each other correlation of that kind was not scored.
+    skipped: dict[str, str]
+    warnings: list[Notice]
+    notes: list[str]
+    # The best ones refitted and scored on held-out groups, if that was asked for.
+    refit: C | None = None
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """A row a correlation, by mean error. A `failed` row is a miss in the median and share."""
+        lines = []
+        for name, own in self.scores.items():
+            scored = ~np.isnan(own.predicted)
+            errors = accuracy.errors(own.predicted, own.measured)
+            lines.append(
+                {
+                    "name": name,
+                    "rows": int(scored.sum()),
+                    **{
+                        key: getattr(errors, key)
+                        for key in ("mape", "median_ape", "bias", "within_30")
+                    },
+                    "out_of_range": float(own.is_outside.sum() / scored.sum()),
+                    "failed": int((~scored).sum()),
+                    "needs_wall": own.needs_wall,
+                }
+            )
+        ranking = pd.DataFrame(lines)
+        return ranking.iloc[np.argsort(ranking["mape"].round(9), kind="stable")].reset_index(
+            drop=True
+        )
+
+    @property
+    def quantity(self) -> str:
+        """What the best correlation was scored on."""
+        return self.scores[self.ranking["name"][0]].quantity
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.scores.values())).measured)
+
+    def summary(self) -> pd.DataFrame:
+        return self.ranking.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `corrfit screen --json` prints."""
+        return {
+            "kind": self.kind,
+            "quantity": self.quantity,
+            "rows": self.rows,
+            "ranking": self.ranking.to_dict("records"),
+            "skipped": [{"name": name, "reason": why} for name, why in self.skipped.items()],
+            "refit": self.refit.to_dict() if self.refit else None,
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+
+def by_reason(reasons: dict[str, str]) -> dict[str, list[str]]:
+    """The names that share each reason."""
+    return {why: [n for n in reasons if reasons[n] == why] for why in reasons.values()}

@@ -1,0 +1,7 @@
+"""How each quantity follows from others. Importing this fills `RULES`."""
+
+from corrfit.physics.rules import correlations, friction, heat  # noqa: F401
+from corrfit.physics.rules.heat import PRINTED_FP_SCALE
+from corrfit.physics.rules.registry import GRAVITY, PHYSICS, RULES, Rule
+
+__all__ = ["GRAVITY", "PHYSICS", "PRINTED_FP_SCALE", "RULES", "Rule"]
