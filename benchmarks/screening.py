@@ -49,7 +49,7 @@ def main():
             published, refit = result.ranking.iloc[0], result.refit.ranking.iloc[0]
             cells = [f"`{best['name']}`, {best.mape:.1%}" for best in (published, refit)]
             rows.append([name, len(result.ranking), *cells, result.refit.method])
-            print(result.refit, flush=True)
+            print(result.refit, end="\n\n", flush=True)
     print_table(["table", "ranked", "best published", "best refit", "how"], rows)
     verdict(screening <= 2 * fit)
 

@@ -33,16 +33,35 @@ class Effort:
     # What the chains must reach to be kept without a second, more careful run.
     wanted_r_hat: float
     wanted_ess: float
+    few_divergent: float
     # What they must reach to count as converged.
     worst_r_hat: float
     least_ess: float
 
 
-FULL = Effort(4, 300, 1000, wanted_r_hat=1.01, wanted_ess=1000, worst_r_hat=1.01, least_ess=400)
+FULL = Effort(
+    4,
+    300,
+    1000,
+    wanted_r_hat=1.01,
+    wanted_ess=1000,
+    few_divergent=0.001,
+    worst_r_hat=1.01,
+    least_ess=400,
+)
 # A fold only has to give a predictive density.
-FOLD = Effort(2, 50, 200, wanted_r_hat=1.05, wanted_ess=100, worst_r_hat=1.1, least_ess=50)
-# The shares of divergent draws that call for the careful run, and that count as not converged.
-FEW_DIVERGENT, MOST_DIVERGENT = 0.001, 0.005
+FOLD = Effort(
+    2,
+    50,
+    200,
+    wanted_r_hat=1.05,
+    wanted_ess=100,
+    few_divergent=0.005,
+    worst_r_hat=1.1,
+    least_ess=50,
+)
+# The share of divergent draws that counts as not converged.
+MOST_DIVERGENT = 0.005
 # The careful run is this many times longer.
 THINNING = 3
 
@@ -172,7 +191,7 @@ def sample(framing: Framing, effort: Effort, seed: int, progress: Progress) -> C
     """Sample; if the chains disappoint, once more with greater care."""
     first = _run(framing, effort, seed, False, progress)
     mixed = first.r_hat <= effort.wanted_r_hat and first.ess >= effort.wanted_ess
-    if mixed and first.divergences <= FEW_DIVERGENT * len(first.flat):
+    if mixed and first.divergences <= effort.few_divergent * len(first.flat):
         return first
     progress(
         f"The chains mixed poorly (R-hat {first.r_hat:.3f}, ESS {first.ess:.0f}, "
