@@ -34,7 +34,7 @@ RANGES = {
 }
 OWN_RANGES = {
     "gnielinski": {"Re": (3e3, 1e6), "Pr": (0.6, 100)},
-    "jackson": {"T_b": (500, 750), "T_w": (600, 1200), "T_pc": (590, 610)},
+    "jackson": {"T_b": (500, 750), "T_w": (760, 1200), "T_pc": (590, 610)},
     "gungor-winterton": {"Bo": (3e-5, 3e-3), "X_tt": (0.02, 5)},
     "kandlikar": {"Bo": (3e-5, 3e-3), "x": (0.01, 0.9)},
     "rohsenow": {"rho_l": (600, 1000)},

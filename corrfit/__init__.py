@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from corrfit.api.compare import compare
     from corrfit.api.fit import fit
     from corrfit.api.load import load
+    from corrfit.api.predictor import March
     from corrfit.api.published import Published
     from corrfit.api.pymc_model import pymc_model
     from corrfit.api.results import Comparison, Fit, Stack
@@ -23,6 +24,7 @@ __all__ = [
     "CorrfitWarning",
     "Fit",
     "InputError",
+    "March",
     "Published",
     "Screening",
     "Stack",
@@ -46,6 +48,7 @@ _HOMES = {
     "pymc_model": "pymc_model",
     "screen": "screen",
     "Screening": "screen",
+    "March": "predictor",
     "Published": "published",
     "Comparison": "results",
     "Fit": "results",

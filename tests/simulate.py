@@ -148,3 +148,28 @@ def uneven(seed, runs=30, per_run=10, bent=True, widening=0.0):
     error = (0.8 * rng.normal(size=len(q)) + 0.6 * rng.normal(size=runs)[run]) * 0.04
     h = 2 * q**0.6 * G**0.2 * np.exp(bent * bump(q, G) + error * (q / 3e4) ** widening)
     return pd.DataFrame({"run": run, "q": q, "G": G, "T_sat": 300.0, "h": h})
+
+
+WATER_TUBE = {"fluid": "water", "D": 0.008, "G": 3000.0, "T_in": 300.0, "P_in": 8e6}
+
+
+def integrated_tube(z, q, fluid, D, G, T_in, P_in):
+    """T_b and P at each z of a smooth tube, by SciPy's integrator with T and P as its variables."""
+    from CoolProp.CoolProp import PropsSI
+    from fluids.friction import Colebrook
+    from scipy.integrate import solve_ivp
+
+    def slopes(place, state):
+        def at(name):
+            return PropsSI(name, "T", state[0], "P", state[1], fluid)
+
+        v = 1 / at("D")
+        v_T, v_P = -(v**2) * at("d(D)/d(T)|P"), -(v**2) * at("d(D)/d(P)|T")
+        energy = [at("C") + G**2 * v * v_T, at("d(H)/d(P)|T") + G**2 * v * v_P]
+        momentum = [G**2 * v_T, 1 + G**2 * v_P]
+        friction = Colebrook(G * D / at("V"), 0) * G**2 * v / (2 * D)
+        return np.linalg.solve(
+            [energy, momentum], [4 * np.interp(place, z, q) / (G * D), -friction]
+        )
+
+    return solve_ivp(slopes, (0, z[-1]), [T_in, P_in], t_eval=z, rtol=1e-8, max_step=z[-1] / 20).y

@@ -16,6 +16,7 @@ from corrfit.fitting.options import Names, Options
 from corrfit.fitting.refit import Settings
 from corrfit.fitting.rows import labelled
 from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models import along
 from corrfit.models.lookup import FormSpec
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.prediction.balances import UNKNOWNS
@@ -58,7 +59,7 @@ def compare(
     check_seed(seed)
     if solve_for is not None and solve_for not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
-    say, table = reporter(progress), read_rows(data, **reading)
+    say, table = reporter(progress), read_rows(data, None, group, **reading)
     shared = Options(
         fix or {},
         prior or {},
@@ -76,10 +77,11 @@ def compare(
     ]
     failed: dict[str, str] = {}
     loaded = load_forms(specs, table, shared, failed)
+    skip = reading.get("skip_bad_rows", False)
+    suited, table = along.for_table(list(loaded.values()), table, skip)
+    loaded = dict(zip(loaded, suited, strict=True))
     physical = common_response(loaded, table)
-    table, entries = enter(
-        loaded, table, shared, physical, solve_for, reading.get("skip_bad_rows", False), failed
-    )
+    table, entries = enter(loaded, table, shared, physical, solve_for, skip, failed)
     first = next(iter(entries.values()))
     by, derived = _column_to_rank_by(by, first.rows.table) if by else (None, {})
     for line in table.notes:

@@ -17,17 +17,19 @@ class Printable:
     __repr__ = __str__
 
 
-class Showable(Printable):
-    def _repr_html_(self: Any) -> str:
-        from corrfit.reporting import report
-
-        return report.fragment(self)
-
+class Plottable(Printable):
     def plot(self: Any, kind: str | None = None) -> Any:
         """A Matplotlib figure, of one of `corrfit.plots.kinds(self)`; by default the first."""
         from corrfit.reporting import plots
 
         return plots.plot(self, kind)
+
+
+class Showable(Plottable):
+    def _repr_html_(self: Any) -> str:
+        from corrfit.reporting import report
+
+        return report.fragment(self)
 
     def report(self: Any, path: PathLike) -> None:
         """Write one self-contained HTML page."""

@@ -12,6 +12,7 @@ from corrfit.fitting.problem import Problem
 from corrfit.fitting.refit import Settings, refit
 from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, labelled, review
 from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models import along
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
 from corrfit.prediction.design_error import design_error
@@ -70,14 +71,12 @@ def prepare(
     form: FormSpec, data: Data, options: Options, group: str | None, reading: Reading
 ) -> tuple[Form, Options, Rows]:
     """Everything up to sampling: the form, the checked options and the checked rows."""
-    table = read_rows(data, **reading)
+    table = read_rows(data, None, group, **reading)
     loaded = load_form(form, table, options.named)
     options = replace(options, group=group_column(table, group)).checked(loaded)
-    rows, _ = on_usable_rows(
-        labelled(table, options),
-        lambda t: check_rows(loaded, t, options),
-        reading.get("skip_bad_rows", False),
-    )
+    skip = reading.get("skip_bad_rows", False)
+    (loaded,), table = along.for_table([loaded], labelled(table, options), skip)
+    rows, _ = on_usable_rows(table, lambda t: check_rows(loaded, t, options), skip)
     review(loaded, rows)
     return loaded, options, rows
 

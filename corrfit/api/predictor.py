@@ -1,32 +1,35 @@
 """What a fit, a stack and a published set have in common: predicting at new rows."""
 
+import os
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+import corrfit
+from corrfit.api.display import Plottable
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.arrays import Array
-from corrfit.errors import InputError, Notice, Warned
+from corrfit.errors import InputError, Warned
+from corrfit.files import PathLike
+from corrfit.fitting.record import field_values
 from corrfit.levels import DEFAULT_LEVEL, check_level
-from corrfit.models.binding import bound
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction import bands
-from corrfit.prediction.balances import rating_balance, wall_balance
+from corrfit.prediction.balances import wall_balance
 from corrfit.prediction.batch import Batch
-from corrfit.prediction.forecast import Forecast, per_unit_of
-from corrfit.prediction.members import FittedMember, Member
+from corrfit.prediction.design.marching import march
+from corrfit.prediction.design.rating import rate
+from corrfit.prediction.design.record import MarchRecord
+from corrfit.prediction.ensemble import Ensemble
+from corrfit.prediction.members import Member
 from corrfit.progress import announce
-from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
-from corrfit.tables.plausibility import suspect_units
-from corrfit.tables.table import Table
-from corrfit.tables.usable import on_usable_rows
 
-SOLVED_DRAWS = 1000
-RATING = "rating"
-# These describe the fit itself, and so every prediction from it.
-_LASTING = ("not-converged", "synthetic", "few-groups", "unidentified", "clustered")
+
+class March(MarchRecord, Plottable):
+    """Made by `Fit.march`: the `stations`, and each channel's totals as `channels`."""
 
 
 class Predictor(Warned):
@@ -41,51 +44,32 @@ class Predictor(Warned):
         """The quantity that `predict` gives when nothing is solved for."""
         return self.members()[0][0].curve.form.response
 
+    @property
+    def _ensemble(self) -> Ensemble:
+        members = self.members()
+        # A fit to end pressures predicts through its form for f.
+        is_local = self.response == "dp_total" and members[0][0].curve.form.response == "f"
+        return Ensemble(members, "f" if is_local else self.response, self.warnings)
+
+    def _level(self, level: float | None) -> float:
+        check_level(level := self.level if level is None else level)
+        return level
+
+    def _require_bands(self, purpose: str) -> None:
+        if not self._ensemble.has_bands:
+            raise InputError(
+                f"A published set has no uncertainty to {purpose}. Fit it to data first."
+            )
+
     def _batch(
         self, data: Data, solve_for: str | None, reading: Reading, seed: int | None = None
     ) -> Batch:
         check_seed(seed or 0)
-        first = self.members()[0][0]
-        table = read_rows(data, first.fit if isinstance(first, FittedMember) else None, **reading)
-        total = len(self.members()[0][0].posterior)
-        total = min(total, SOLVED_DRAWS) if solve_for else total
-        shares = [(member, round(weight * total)) for member, weight in self.members()]
-        shares = [(member, count) for member, count in shares if count]
-
-        def forecast_of(member: Member, count: int, given: Table) -> Forecast:
-            form = member.curve.form
-            rows = member.completed(given)
-            posterior = member.posterior.thinned(count, seed)
-            if not solve_for:
-                per_unit = per_unit_of(self.response, form.response, Quantities(bound(rows, form)))
-                return Forecast(member.curve, posterior, rows, per_unit=per_unit)
-            balance = (
-                rating_balance(form) if solve_for == RATING else wall_balance(solve_for, form, rows)
-            )
-            return Forecast(member.curve, posterior, rows, balance)
-
-        def build(rows: Table) -> list[Forecast]:
-            return [forecast_of(member, count, rows) for member, count in shares]
-
-        forecasts, kept = on_usable_rows(table, build, reading.get("skip_bad_rows", False))
-        members = [member for member, _ in shares]
-        for member, forecast in zip(members, forecasts, strict=True):
-            for notice in suspect_units(table, forecast.quantities.values) + member.cautions(
-                forecast
-            ):
-                table.warn(notice)
-        for notice in self.warnings:
-            if notice.code in _LASTING or (notice.code == "circular" and not solve_for):
-                table.warn(notice)
-        curve = forecasts[0].curve
-        name = forecasts[0].balance.name if forecasts[0].balance else self.response
-        return Batch(
-            table,
-            kept,
-            members,
-            forecasts,
-            name,
-            curve.unit if name == curve.form.response else unit_of(name),
+        return self._ensemble.batch(
+            read_rows(data, self._ensemble.fit, **reading),
+            partial(wall_balance, solve_for) if solve_for else None,
+            skip=reading.get("skip_bad_rows", False),
+            seed=seed,
         )
 
     def predict(
@@ -110,32 +94,18 @@ class Predictor(Warned):
         predicts that quantity, never reading the table's own. `limit` (SI, or text with a unit)
         adds `p_exceed`. `not_exceeded` (such as 0.99) adds the value not exceeded at that level.
         """
-        level = self.level if level is None else level
-        check_level(level)
+        level = self._level(level)
         if not_exceeded is not None:
             check_level(not_exceeded, "--not-exceeded")
-        if not self.members()[0][0].has_bands and (limit is not None or not_exceeded is not None):
-            raise InputError(
-                "A published set has no uncertainty to take margins from. Fit it to data first."
-            )
-        if solve_for == RATING:
-            raise InputError("To rate an exchanger, use `rate`.")
+        if limit is not None or not_exceeded is not None:
+            self._require_bands("take margins from")
         batch = self._batch(data, solve_for, reading, seed)
-        threshold = bands.parse_limit(limit, batch.name, batch.unit)
-        if (
-            batch.name == "T_w"
-            and threshold is not None
-            and (balance := batch.forecasts[0].balance)
-        ):
+        balance = batch.forecasts[0].balance
+        if balance and balance.name == "T_w" and balance.wall_sign > 0:
             coldest = batch.forecasts[0].quantities[balance.given[-1]].min()
-            if threshold < coldest and balance.wall_sign > 0:
-                batch.table.warn(
-                    Notice(
-                        "units",
-                        f"The limit of {threshold:g} K is below the fluid's own temperature. If "
-                        f"it is in °C, write '{threshold:g} degC'.",
-                    )
-                )
+            threshold = bands.wall_limit(limit, coldest, batch.table)
+        else:
+            threshold = bands.parse_limit(limit, batch.name, batch.unit)
         parts = [
             bands.summarise(draws, level, threshold, not_exceeded)
             for _, (draws,) in batch.outputs([None])
@@ -149,37 +119,68 @@ class Predictor(Warned):
         return frame
 
     def rate(
-        self, data: Data, *, level: float | None = None, **reading: Unpack[Reading]
+        self,
+        data: Data,
+        *,
+        water: "Predictor | PathLike | None" = None,
+        flow: str | None = None,
+        level: float | None = None,
+        **reading: Unpack[Reading],
     ) -> pd.DataFrame:
-        """Rate an evaporator from a fit of U: `U`, duty `Q` and `T_out`, each with its band.
+        """Rate an exchanger from its inlets: `U` or `UA`, the duty `Q` and the outlets, with bands.
 
-        Each row needs `T_in`, `T_sat`, `area`, the form's own inputs, and the water flow as
-        `m_water` or as `V` and `A_flow`. The table's own q, U and T_out are never read.
+        An evaporator needs `T_in`, `T_sat`, `area`, the form's own inputs, and the water flow as
+        `m_water` or as `V` and `A_flow`. Either this is a fit of U, or it is the boiling side's and
+        `water` (a fit, a file or a published set) is the water side's; `t_wall` and `k_wall` are
+        then needed too.
+
+        Two single-phase streams need `T_hot_in`, `T_cold_in`, their fluids and their flows. `flow`
+        is `counter` or `parallel`; the default is the table's `arrangement`, or else `counter`.
+
+        The table's own q, U and outlet temperatures are never read.
         """
-        level = self.level if level is None else level
-        check_level(level)
-        batch, outputs = self._batch(data, RATING, reading), ["U", "Q", "T_out"]
-        for forecast in batch.forecasts:
-            known = forecast.quantities
-            if (cold := np.flatnonzero(known["T_in"] <= known["T_sat"])).size:
-                raise known.table.bad_rows(
-                    "T_in", dict.fromkeys(cold.tolist(), "T_in must be above T_sat")
-                )
-        parts = []
-        for _, draws in batch.outputs(list(outputs)):
-            summaries = [bands.summarise(d, level, None, None) for d in draws]
-            columns = {
-                f"{name}_{end}": s[end]
-                for name, s in zip(outputs, summaries, strict=True)
-                for end in bands.BAND_COLUMNS[:3]
-            }
-            parts.append(pd.DataFrame(columns).join(summaries[0][bands.SHARE_COLUMNS]))
-        frame = batch.table_of(pd.concat(parts, ignore_index=True), data, level)
-        frame.attrs["units"] = {
-            f"{n}_{end}": unit_of(n) for n in outputs for end in bands.BAND_COLUMNS[:3]
-        }
+        level, table = self._level(level), read_rows(data, self._ensemble.fit, **reading)
+        skip = reading.get("skip_bad_rows", False)
+        frame = rate(self._ensemble, _ensemble_of(water), flow, table, data, level, skip)
         announce(frame.attrs["warnings"])
         return frame
+
+    def march(
+        self,
+        data: Data,
+        *,
+        friction: "Predictor | PathLike | None" = None,
+        limit: float | str | None = None,
+        group: str | None = None,
+        level: float | None = None,
+        seed: int | None = None,
+        **reading: Unpack[Reading],
+    ) -> March:
+        """March energy and momentum down each channel, and solve for the wall at each station.
+
+        Rows of one `group` are the stations of one channel, heated from z = 0. Each needs `fluid`,
+        `T_in`, `P_in`, `D`, `G` or `m_dot`, `z` or `x_over_D`, and `q`. `friction` is a fit, a
+        file or a published set for f; the default is Colebrook's. `limit` (in K, or text with a
+        unit) adds `p_exceed`, which for a channel is the chance that any station passes it.
+
+        The table's own T_b, P and wall temperature are never read.
+        """
+        level = self._level(level)
+        check_seed(seed or 0)
+        if limit is not None:
+            self._require_bands("take margins from")
+        record = march(
+            self._ensemble,
+            _ensemble_of(friction),
+            read_rows(data, self._ensemble.fit, group, **reading),
+            data,
+            level=level,
+            limit=limit,
+            seed=seed,
+            skip=reading.get("skip_bad_rows", False),
+        )
+        announce(record.warnings)
+        return March(**field_values(record))
 
     def draws(
         self,
@@ -197,10 +198,7 @@ class Predictor(Warned):
         share the part of the scatter that runs share. All rows count as one run unless `group`
         names a column that tells runs apart. A draw with no solution is infinite.
         """
-        if not self.members()[0][0].has_bands:
-            raise InputError(
-                "A published set has no uncertainty to draw from. Fit it to data first."
-            )
+        self._require_bands("draw from")
         batch = self._batch(data, solve_for, reading, seed)
         column = group_column(batch.table, group or "none")
         runs = (
@@ -229,3 +227,13 @@ class Predictor(Warned):
         )
         frame.attrs = {"quantity": batch.name, "unit": batch.unit}
         return frame.rename_axis(index="draw", columns="row")
+
+
+def _ensemble_of(given: Predictor | PathLike | None) -> Ensemble | None:
+    if given is None:
+        return None
+    loaded = corrfit.load(given) if isinstance(given, str | os.PathLike) else given
+    predictor = getattr(loaded, "stack", loaded)
+    if not isinstance(predictor, Predictor):
+        raise InputError(f"Give a fit, its file or a published set, not a {type(given).__name__}.")
+    return predictor._ensemble

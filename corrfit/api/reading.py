@@ -1,7 +1,6 @@
 """The arguments that the public functions share: DATA, how to read it, and the seed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -33,7 +32,13 @@ class Reading(TypedDict, total=False):
     skip_hidden_rows: bool
 
 
-def read_rows(data: Data, fit: FitRecord | None = None, /, **reading: Unpack[Reading]) -> Table:
+def read_rows(
+    data: Data,
+    fit: FitRecord | None = None,
+    group: str | None = None,
+    /,
+    **reading: Unpack[Reading],
+) -> Table:
     """Rows that `fit` is to predict are read with its `--map` flags as well."""
     for key in reading:
         if key not in Reading.__annotations__:
@@ -47,6 +52,11 @@ def read_rows(data: Data, fit: FitRecord | None = None, /, **reading: Unpack[Rea
         anew = [*given, *(reading.get("set") or {})]
         return (remembered_mapping(fit, table, anew) if fit else {}) | given
 
+    def runs(table: Table) -> str | None:
+        fitted = fit.group if fit and fit.group in table else None
+        # Treating rows as independent does not take the stations of a run apart.
+        return group_column(table, group) or fitted or table.group
+
     table = open_table(
         bundled.resolve(data),
         set={**(reading.get("set") or {}), **stated},
@@ -56,8 +66,9 @@ def read_rows(data: Data, fit: FitRecord | None = None, /, **reading: Unpack[Rea
         sheet=reading.get("sheet"),
         decimal=reading.get("decimal"),
         encoding=reading.get("encoding"),
+        physics=physics,
+        runs=runs,
     )
-    table = replace(table, physics=physics)
     if condition := reading.get("where"):
         table, _ = on_usable_rows(
             table, lambda rows: select(rows, condition), reading.get("skip_bad_rows", False)

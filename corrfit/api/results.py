@@ -25,7 +25,7 @@ class Fit(FitRecord, Predictor, Displayable):
 
     @cached_property
     def _member(self) -> Member:
-        return FittedMember(self)
+        return FittedMember(self.local())
 
     def members(self) -> list[tuple[Member, float]]:
         return [(self._member, 1.0)]

@@ -5,7 +5,7 @@ from typing import Unpack
 
 from corrfit.api.compare import compare
 from corrfit.api.display import Showable
-from corrfit.api.reading import Reading, check_seed, group_column, read_rows
+from corrfit.api.reading import Reading, check_seed, read_rows
 from corrfit.api.results import Comparison
 from corrfit.comparison.screening.candidates import kind_of
 from corrfit.comparison.screening.record import ScreeningRecord
@@ -52,8 +52,7 @@ def screen(
         raise InputError(f"--refit is a number of correlations, 0 or more, not {refit}.")
     if solve_for is not None and solve_for not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
-    say, table = reporter(progress), read_rows(data, **reading)
-    group_column(table, group)
+    say, table = reporter(progress), read_rows(data, None, group, **reading)
     kind = kind_of(table, kind)
     if solve_for and KINDS[kind] is None:
         raise InputError(f"--solve-for is for heat transfer, not for {kind}. Leave it out.")

@@ -18,6 +18,7 @@ from corrfit.cli import (
     export,
     fit,
     forms,
+    march,
     predict,
     rate,
     report,
@@ -33,7 +34,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _module in (demo, forms, datasets, check, screen, fit, predict, rate, compare, report, export):
+_STEPS = (check, screen, fit, predict, march, rate, compare, report, export)
+for _module in (demo, forms, datasets, *_STEPS):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 

@@ -1,4 +1,6 @@
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from corrfit.cli import options as o
 from corrfit.cli import output
@@ -8,11 +10,19 @@ from corrfit.cli import output
 def command(
     fit: o.FitArgument,
     data: o.DataArgument,
+    water: Annotated[
+        str | None,
+        Option(metavar="FIT", help="The water side's fit or set, if FIT is the boiling side's."),
+    ] = None,
+    flow: Annotated[
+        str | None, Option(metavar="counter|parallel", help="How two single-phase streams flow.")
+    ] = None,
     out: o.CsvOut = None,
     level: o.SavedLevel = None,
     as_json: o.Json = False,
     **keywords: Any,
 ) -> None:
-    """Rate an evaporator from a wilson-plot fit: U, duty and outlet temperature."""
-    o.check_output(out, fit, data)
-    output.show_rows(output.load_predictor(fit).rate(data, level=level, **keywords), out, as_json)
+    """Rate an exchanger from its inlets: U, duty and outlet temperatures."""
+    o.check_output(out, fit, data, *filter(None, [water]))
+    frame = output.load_predictor(fit).rate(data, water=water, flow=flow, level=level, **keywords)
+    output.show_rows(frame, out, as_json)

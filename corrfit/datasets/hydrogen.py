@@ -11,16 +11,19 @@ NAME = "niino-hydrogen"
 
 
 class Tube(NamedTuple):
-    """A test tube: the bore that its runs imply and the mean roughness of Table 1, in metres."""
+    """A test tube: the bore that its runs imply, and Table 1's roughness and lengths, in metres."""
 
     name: str
     bore: float
     roughness: float
+    length: float
+    length_in: float
+    length_out: float
 
 
-_ROUGH = Tube("TP002", 3.156e-3, 4.20e-6)
-_WIDE = Tube("TP003", 4.000e-3, 0.55e-6)
-_LONG = Tube("TP004", 3.038e-3, 0.24e-6)
+_ROUGH = Tube("TP002", 3.156e-3, 4.20e-6, 0.320, 0.060, 0.065)
+_WIDE = Tube("TP003", 4.000e-3, 0.55e-6, 0.320, 0.062, 0.059)
+_LONG = Tube("TP004", 3.038e-3, 0.24e-6, 0.750, 0.037, 0.034)
 
 # A run is labelled "<series>-<number>", and a series keeps to one tube.
 _TUBE_OF_SERIES = {
@@ -74,6 +77,8 @@ def table() -> pd.DataFrame:
             "ratio_bulk": _numbers(cells["bulk"]),
             "ratio_film": _numbers(cells["film"]),
             "ratio_intl": _numbers(cells["intl"]),
+            "P_out": _numbers(header["P_out"]) * 1e6,
+            **{name: tubes[name] for name in ("length", "length_in", "length_out")},
             "status": cells["status"],
             "note": cells["note"],
         }

@@ -16,7 +16,9 @@ from corrfit.levels import check_level
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior
+from corrfit.models.records import local_form
 from corrfit.models.regional.record import Regional
+from corrfit.tables import runs
 
 CORRECTED = " +correction"
 
@@ -93,6 +95,32 @@ class FitRecord(Warned):
         posterior = self.posterior.with_scatter_times(1 / correction.scatter_ratio)
         alone = {"regional": Regional(), "coverage": None, "design_error": None}
         return FitRecord(**field_values(self, posterior=posterior, **alone))
+
+    def local(self) -> "FitRecord":
+        """For a fit to end pressures: its form for f, with a row for each point of each run.
+
+        The scatter of the whole drop is put down to friction, which makes up only a share of it.
+        """
+        if not self.form.is_summed:
+            return self
+        form, varying = local_form(self.form), self.form.record["along"]
+        shares = 1 - self.data[runs.REST].to_numpy(float) / self.fitted
+        points = [
+            self.data.assign(
+                **{
+                    n: self.data[runs.point_names(n)[k]]
+                    for n in varying
+                    if runs.point_names(n)[k] in self.data
+                }
+            )
+            for k in range(len(runs.point_names(runs.WEIGHT)))
+        ]
+        widening = float(np.sqrt(np.mean(shares**-2.0)))
+        posterior = replace(self.posterior.with_scatter_times(widening), run_share=1.0)
+        sources = self.provenance.quantities | dict.fromkeys(varying, "derived along the channel")
+        provenance = replace(self.provenance, quantities=sources)
+        changes = {"form": form, "posterior": posterior, "provenance": provenance}
+        return FitRecord(**field_values(self, data=pd.concat(points), **changes))
 
     def inputs(self, rows: pd.DataFrame) -> Arrays:
         """All that a prediction reads, from rows in the layout of `data`."""

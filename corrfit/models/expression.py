@@ -20,6 +20,9 @@ MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 FIXED_POINT = "fixed_point"
 FIXED_POINT_STEPS = 12
+# These put the values at several points of a channel along a new first axis, and sum over it.
+# Like the two beside them, they are made by corrfit and cannot be typed.
+POINTS, TOTAL = "at_points", "total_over_points"
 # A logarithm that is finite at zero, so that exp(n log(0)) is zero and has a slope in n.
 FLOORED_LOG, LOG_OF_ZERO = "floored_log", -1e6
 CONSTANTS = {"pi": np.pi}
@@ -243,8 +246,12 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any], xp: Any) -> Any:
     match called(node):
         case "min" | "max" as name:
             return reduce(getattr(xp, f"{name}imum"), parts)
+        case "at_points":
+            return xp.stack(parts)
+        case "total_over_points":
+            return parts[0].sum(axis=0)
         case "floored_log":
-            return xp.where(parts[0] == 0, LOG_OF_ZERO, xp.log(parts[0]))
+            return xp.where(abs(parts[0]) <= 0, LOG_OF_ZERO, xp.log(parts[0]))
         case "abs":  # Written so, it also carries the complex steps that give derivatives.
             return xp.where(parts[0] < 0, -parts[0], parts[0])
     function = str(called(node))

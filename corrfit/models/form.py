@@ -62,6 +62,11 @@ class Form:
         return bool(self.record.get("typed"))
 
     @property
+    def is_summed(self) -> bool:
+        """Whether it is a form for f that `models.along` has summed over a run."""
+        return "along" in self.record
+
+    @property
     def physics(self) -> str | None:
         """`single-phase`, `boiling` or `condensing`, if that is settled."""
         return self.record.get("physics")

@@ -7,6 +7,7 @@ from typing import Any
 
 from corrfit.errors import InputError, listing, unknown_name
 from corrfit.models import expression as ex
+from corrfit.models.along import summed
 from corrfit.models.catalogue import FORM_FORMAT
 from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
@@ -21,7 +22,7 @@ _TEXTS = dict.fromkeys(
 _TABLES = dict.fromkeys(
     ["terms", "implicit", "inputs", "coefficients", "sets", "plot", "check"], dict
 )
-_RECORD: dict[str, Any] = _TEXTS | _TABLES | {"typed": bool, "format": int}
+_RECORD: dict[str, Any] = _TEXTS | _TABLES | {"typed": bool, "format": int, "along": list}
 _COEFFICIENT = {"prior": str, "meaning": str, "default": float}
 _SET = {"source": str, "values": dict, "range": dict, "check": dict, "fluids": list}
 _PLOT = dict.fromkeys(["along", "x", "y", "scale"], str)
@@ -195,4 +196,16 @@ def form_from_record(record: dict[str, Any], place: str, chosen: str | None = No
         record=record,
     )
     _check_names(form, place)
-    return form
+    if "along" not in record:
+        return form
+    if form.response != "f" or not all(name in inputs for name in map(str, record["along"])):
+        raise InputError(f"{place}: along lists inputs of a form for f. Leave it out.")
+    return summed(form, record["along"])
+
+
+def local_form(form: Form) -> Form:
+    """The form for f behind one that is summed along a run, and any other form as it is."""
+    if not form.is_summed:
+        return form
+    record = {key: value for key, value in form.record.items() if key != "along"}
+    return form_from_record(record, form.name, form.chosen)

@@ -108,7 +108,8 @@ def lower(
         used = ex.names(node)
         if not used:
             return node
-        if varying.isdisjoint(used) and not isinstance(node, ast.Compare):
+        has_points = any(ex.called(part) == ex.POINTS for part in ex.walk(node))
+        if varying.isdisjoint(used) and not isinstance(node, ast.Compare) and not has_points:
             name = seen.setdefault(ast.dump(node), f"_f{len(seen)}")
             features[name] = node
             return ast.Name(name)

@@ -16,6 +16,7 @@ from corrfit.physics.rules import GRAVITY
 from corrfit.physics.units import NO_UNIT
 from corrfit.tables import headers
 from corrfit.tables.derive import Quantities
+from corrfit.tables.runs import has_only_end_pressures
 from corrfit.tables.table import Table
 
 PLACE = "The equation"
@@ -154,6 +155,8 @@ def typed_form(text: str, table: Table, declared: Collection[str] = ()) -> Form:
             left, right = (
                 ex.substitute(side, {"g": ast.Constant(GRAVITY)}) for side in (left, right)
             )
+        elif name == "f" and name in ex.names(left) and has_only_end_pressures(table):
+            meaning[name] = name
         elif quantity := reader.quantity(name):
             reader.check_data(name, quantity)
             meaning[name] = quantity

@@ -65,8 +65,8 @@ def solve_for_H(R: float, Pr_l: float, H: float) -> Film:
     return _film(R, Pr_l, z, H=H)
 
 
-def xi(R: ArrayLike, Pr_l: ArrayLike, H: ArrayLike) -> Array:
-    """The exact wall gradient over that of eq. 44 (eq. 45), for inputs that broadcast.
+def solved(name: str, R: ArrayLike, Pr_l: ArrayLike, H: ArrayLike) -> Array:
+    """One field of `Film`, for inputs that broadcast.
 
     NaN where an input is not finite and positive, or no solution is found.
     """
@@ -77,8 +77,13 @@ def xi(R: ArrayLike, Pr_l: ArrayLike, H: ArrayLike) -> Array:
     for start in range(0, valid.size, _CHUNK):
         rows = valid[start : start + _CHUNK]
         r, pr, h = flat[:, rows]
-        out[rows] = _quantities(r, pr, _z_for_H(pr, h))["xi"]
+        out[rows] = _quantities(r, pr, _z_for_H(pr, h))[name]
     return np.where(np.isfinite(out), out, np.nan).reshape(inputs.shape[1:])
+
+
+def xi(R: ArrayLike, Pr_l: ArrayLike, H: ArrayLike) -> Array:
+    """The exact wall gradient over that of eq. 44 (eq. 45)."""
+    return solved("xi", R, Pr_l, H)
 
 
 def _require_positive(**inputs: float) -> None:

@@ -115,7 +115,7 @@ def state_of(name: str) -> State:
     return states[name]
 
 
-def _each(compute: Callable[..., float], fluid: Array, *inputs: Array) -> Array:
+def at_each(compute: Callable[..., float], fluid: Array, *inputs: Array) -> Array:
     """Apply `compute(state, *inputs)` to each element, once for each distinct state point."""
     arrays = np.broadcast_arrays(fluid, *inputs)
     values = np.empty(arrays[0].size)
@@ -156,6 +156,10 @@ def _read(state: State, short: str) -> float:
     return float(value)
 
 
+def viscosity_of(state: State) -> float:
+    return _read(state, "mu")
+
+
 def _check_not_frozen(state: State, T: float) -> None:
     if state.lowest[0] > T:
         raise ValueError(
@@ -164,7 +168,7 @@ def _check_not_frozen(state: State, T: float) -> None:
         )
 
 
-def _saturate_at_pressure(state: State, P: float, quality: int) -> None:
+def _saturate_at_pressure(state: State, P: float, quality: float) -> None:
     state.require_vapour()
     if state.critical_point[1] <= P:
         raise ValueError(
@@ -187,7 +191,7 @@ def saturated(short: str, quality: int, fluid: Array, P: Array) -> Array:
         _saturate_at_pressure(state, pressure, quality)
         return _read(state, short)
 
-    return _each(compute, fluid, P)
+    return at_each(compute, fluid, P)
 
 
 def latent_heat(fluid: Array, P: Array) -> Array:
@@ -197,7 +201,15 @@ def latent_heat(fluid: Array, P: Array) -> Array:
         _saturate_at_pressure(state, pressure, 0)
         return float(vapour - state.hmass())
 
-    return _each(compute, fluid, P)
+    return at_each(compute, fluid, P)
+
+
+def enthalpy_at_quality(fluid: Array, x: Array, P: Array) -> Array:
+    def compute(state: State, quality: float, pressure: float) -> float:
+        _saturate_at_pressure(state, pressure, quality)
+        return _read(state, "i")
+
+    return at_each(compute, fluid, x, P)
 
 
 def _of_liquid(state: State, short: str, T: float) -> float:
@@ -217,14 +229,14 @@ def _of_liquid(state: State, short: str, T: float) -> float:
 
 def liquid_at(short: str, fluid: Array, T: Array) -> Array:
     """A property of the saturated liquid at T, which can never be a vapour's by accident."""
-    return _each(lambda state, temperature: _of_liquid(state, short, temperature), fluid, T)
+    return at_each(lambda state, temperature: _of_liquid(state, short, temperature), fluid, T)
 
 
 def saturation_rise(fluid: Array, T_sat: Array, dT_sat: Array) -> Array:
     def compute(state: State, T: float, rise: float) -> float:
         return _of_liquid(state, "P", T + rise) - _of_liquid(state, "P", T)
 
-    return _each(compute, fluid, T_sat, dT_sat)
+    return at_each(compute, fluid, T_sat, dT_sat)
 
 
 def _update(state: State, T: float, P: float) -> None:
@@ -243,7 +255,7 @@ def single_phase(short: str, fluid: Array, T: Array, P: Array) -> Array:
         _update(state, temperature, pressure)
         return _read(state, short)
 
-    return _each(compute, fluid, T, P)
+    return at_each(compute, fluid, T, P)
 
 
 def critical_pressure(fluid: Array) -> Array:
@@ -252,11 +264,11 @@ def critical_pressure(fluid: Array) -> Array:
             raise ValueError(f"CoolProp has no critical pressure for {state.name}; give P_crit")
         return pressure
 
-    return _each(compute, fluid)
+    return at_each(compute, fluid)
 
 
 def molar_mass(fluid: Array) -> Array:
-    return _each(lambda state: state.molar_mass(), fluid)
+    return at_each(lambda state: state.molar_mass(), fluid)
 
 
 def cas_number(fluid: Array) -> Array:
@@ -308,7 +320,7 @@ def _peak_of_cp(name: str, P: float) -> float:
 
 
 def pseudo_critical_temperature(fluid: Array, P: Array) -> Array:
-    return _each(lambda state, pressure: _peak_of_cp(state.name, pressure), fluid, P)
+    return at_each(lambda state, pressure: _peak_of_cp(state.name, pressure), fluid, P)
 
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -340,7 +352,7 @@ def _mean_over_temperature(state: State, short: str, T_b: float, T_w: float, P: 
 
 def integral_mean(short: str, fluid: Array, T_b: Array, T_w: Array, P: Array) -> Array:
     """Niino et al.'s eq. 16: the mean of a property between the bulk and wall temperatures."""
-    return _each(lambda state, *at: _mean_over_temperature(state, short, *at), fluid, T_b, T_w, P)
+    return at_each(lambda state, *at: _mean_over_temperature(state, short, *at), fluid, T_b, T_w, P)
 
 
 def of_stream(short: str, fluid: Array, inlet: Array, outlet: Array, P: Array) -> Array:
@@ -359,4 +371,4 @@ def of_stream(short: str, fluid: Array, inlet: Array, outlet: Array, P: Array) -
         _update(state, (T_in + T_out) / 2, pressure)
         return _read(state, short)
 
-    return _each(compute, fluid, inlet, outlet, P)
+    return at_each(compute, fluid, inlet, outlet, P)

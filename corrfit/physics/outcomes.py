@@ -7,7 +7,7 @@ from corrfit.physics.rules import RULES
 
 WALL = frozenset({"T_w", "dT", "dT_sat", "dT_cond", "h", "T_1", "T_2"})
 _DUTY = frozenset({"q", "Q", "U", "UA", "LMTD", "T_out", "T_hot_out", "T_cold_out"})
-_PRESSURE_DROP = frozenset({"dp", "dp_dz", "head_loss", "f"})
+_PRESSURE_DROP = frozenset({"dp", "dp_dz", "dp_total", "P_out", "head_loss", "f"})
 # The local state of a heated fluid follows from the heat flux, by the heat balance.
 _HEATED_STATE = frozenset({"x", "T_b", "i_local"})
 # What describes an operating point or a channel, in the order in which a correction takes them up.

@@ -7,7 +7,7 @@ from corrfit.physics.rules import PHYSICS, RULES, Rule
 
 Route = dict[str, Rule]
 # These can be reduced from rawer readings, but a table's own column counts as measured.
-MEASURED = {"q", "T_w", "x", "D", "G", "x_over_D", "m_water", "m_dot"}
+MEASURED = {"q", "T_w", "T_b", "x", "D", "G", "x_over_D", "m_water", "m_dot"}
 _TWO_SUBSTANCES = {"fluid_liquid", "fluid_gas"}
 _DIFFERENCES = {difference for difference, _ in PHYSICS.values()}
 

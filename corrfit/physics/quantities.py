@@ -89,9 +89,12 @@ QUANTITIES = _read_quantities()
 
 # Responses that restate a physical one, to which they are proportional in any one row.
 RESTATES = {
-    **dict.fromkeys(["Nu", "Nu_f", "Nu_w", "Nu_int", "Y"], "h"),
+    **dict.fromkeys(["Nu", "Nu_f", "Nu_w", "Nu_int", "Y", "grad_w"], "h"),
     **dict.fromkeys(["phi2_l", "phi2_lo"], "dp_dz"),
     "Bo": "q",
+    "m_flux": "m_cond",
+    "Fpp_Vi": "tau_i",
+    "tau_ratio": "tau_w",
     "Nu_water": "h_water",
     "UA": "U",
 }

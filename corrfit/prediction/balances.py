@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, unknown_name
 from corrfit.models.binding import physics_for_solving
@@ -14,7 +12,7 @@ from corrfit.physics.rules import PHYSICS
 from corrfit.tables.table import Table
 
 UNKNOWNS = ("T_w", "dT_sat", "dT_cond", "dT", "q")
-_WALL = frozenset({"T_w", "dT", "dT_sat", "dT_cond", "h"})
+WALL = frozenset({"T_w", "dT", "dT_sat", "dT_cond", "h"})
 
 
 @dataclass(frozen=True)
@@ -45,14 +43,14 @@ class Balance:
     @property
     def readings(self) -> set[str]:
         """The quantities whose measurement error is an error in the measured variable."""
-        return set(_WALL - {"h"}) if self.reference else {self.variable} & {"q"}
+        return set(WALL - {"h"}) if self.reference else {self.variable} & {"q"}
 
 
 def wall_balance(name: str, form: Form, table: Table) -> Balance:
     """q = h dT, with the difference that the form's physics calls for."""
     if name not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
-    if not depends_on(form.response, _WALL | {"q"}) or form.response in ("U", "UA"):
+    if not depends_on(form.response, WALL | {"q"}) or form.response in ("U", "UA"):
         cure = (
             " To predict U, duty and outlet temperature, use `corrfit rate`."
             if form.response in ("U", "UA")
@@ -73,7 +71,7 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
             (rise,),
             frozenset({"q", "h"}),
             lambda given, q: {"q": q, "h": q / given[rise]},
-            rising=form.response not in _WALL - {"h"},
+            rising=form.response not in WALL - {"h"},
         )
 
     def trial(given: Arrays, difference: Array) -> Arrays:
@@ -83,24 +81,5 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
     limits = (1e-2, 3000.0) if physics == "single-phase" else (1e-3, 300.0)
     given = ("q", reference) if name == "T_w" else ("q",)
     return Balance(
-        name, rise, limits, given, _WALL, trial, form.response in _WALL - {"h"}, reference, sign
-    )
-
-
-def rating_balance(form: Form) -> Balance:
-    """Water cooled by a fluid that boils at one temperature: effectiveness 1 - exp(-NTU)."""
-    if form.response not in ("U", "UA"):
-        raise InputError(
-            f"Rating needs a fit of U, such as wilson-plot, but {form.name} gives {form.response}."
-        )
-
-    def trial(given: Arrays, U: Array) -> Arrays:
-        capacity, inlet_gap = given["m_water"] * given["cp_water"], given["T_in"] - given["T_sat"]
-        duty = -capacity * inlet_gap * np.expm1(-U * given["area"] / capacity)
-        q = duty / given["area"]
-        return {"U": U, "Q": duty, "q": q, "LMTD": q / U, "T_out": given["T_in"] - duty / capacity}
-
-    given = ("T_in", "T_sat", "area", "m_water", "cp_water")
-    return Balance(
-        "U", "U", (1.0, 1e6), given, _WALL | {"U", "UA", "Q", "q", "T_out"}, trial, rising=True
+        name, rise, limits, given, WALL, trial, form.response in WALL - {"h"}, reference, sign
     )

@@ -4,22 +4,24 @@ import numpy as np
 import pandas as pd
 
 from corrfit.arrays import Array, Arrays
-from corrfit.errors import InputError
+from corrfit.errors import InputError, Notice
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.prediction.draws import Draws, quantile
+from corrfit.tables.table import Table
 
 BAND_COLUMNS = ["median", "lower", "upper", "curve_lower", "curve_upper"]
 SHARE_COLUMNS = ["share_no_solution", "share_several_solutions"]
 
 
-def pooled(members: list[Draws]) -> Draws:
+def pooled(members: list[Draws], axis: int = 1) -> Draws:
+    """Several members' draws of the same rows, or on `axis` 0 several blocks of rows."""
     if len(members) == 1:
         return members[0]
     fields = zip(*((d.curve, d.new, d.curve_high, d.new_high) for d in members), strict=True)
     roots = [d.roots for d in members if d.roots is not None]
-    curve, new, curve_high, new_high = (np.concatenate(field, axis=1) for field in fields)
-    return Draws(curve, new, curve_high, new_high, np.concatenate(roots, axis=1) if roots else None)
+    curve, new, curve_high, new_high = (np.concatenate(field, axis) for field in fields)
+    return Draws(curve, new, curve_high, new_high, np.concatenate(roots, axis) if roots else None)
 
 
 def parse_limit(limit: float | str | None, name: str, unit: str) -> float | None:
@@ -37,6 +39,18 @@ def parse_limit(limit: float | str | None, name: str, unit: str) -> float | None
     except InputError as error:
         raise InputError(f"--limit, for {name}: {error}.") from None
     return stated[0] * to_si.scale + to_si.offset
+
+
+def wall_limit(limit: float | str | None, coldest: float, table: Table) -> float | None:
+    """For a wall that is hotter than its fluid, of which `coldest` is the lowest temperature."""
+    threshold = parse_limit(limit, "T_w", "K")
+    if threshold is not None and threshold < coldest:
+        message = (
+            f"The limit of {threshold:g} K is below the fluid's own temperature. If it is in °C, "
+            f"write '{threshold:g} degC'."
+        )
+        table.warn(Notice("units", message))
+    return threshold
 
 
 def _band(low: Array, high: Array, tail: float, weights: Array | None) -> Array:

@@ -12,7 +12,7 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice
 from corrfit.physics.quantities import RESTATES
 from corrfit.prediction import bands, extrapolation
-from corrfit.prediction.draws import Draws
+from corrfit.prediction.draws import Draws, quantile
 from corrfit.prediction.forecast import Forecast, per_unit_of
 from corrfit.prediction.members import Member
 from corrfit.tables.opening import Data
@@ -38,14 +38,34 @@ class Batch:
         step = min(max(BLOCK // draws, 1), 2000)
         return (slice(start, start + step) for start in range(0, len(self.kept), step))
 
-    def outputs(self, names: list[str | None]) -> Iterator[tuple[slice, list[Draws]]]:
-        """Each block's draws of each named output, flagging extrapolated rows on the way."""
+    def whole(self, name: str | None = None, normals: list[Array] | None = None) -> Draws:
+        """The draws of one output at all rows, flagging them as `outputs` does."""
+        return bands.pooled([draws for _, (draws,) in self.outputs([name], normals)], axis=0)
+
+    def medians(self, name: str | None = None) -> Array:
+        """Of one output, without flagging anything."""
+        blocks = (
+            bands.pooled([f.reported(rows, f.draws(rows), name) for f in self.forecasts]).curve
+            for rows in self.blocks()
+        )
+        return np.concatenate([quantile(block, [0.5])[0] for block in blocks])
+
+    def outputs(
+        self, names: list[str | None], normals: list[Array] | None = None
+    ) -> Iterator[tuple[slice, list[Draws]]]:
+        """Each block's draws of each named output, flagging extrapolated rows on the way.
+
+        `normals` are each member's standard errors, (row, draw), if rows are not to share them.
+        """
         extras = [
             extrapolation.also_known(m.watched(), f.quantities)
             for m, f in zip(self.members, self.forecasts, strict=True)
         ]
         for rows in self.blocks():
-            raw = [forecast.draws(rows) for forecast in self.forecasts]
+            raw = [
+                forecast.draws(rows, normals[at][rows] if normals else None)
+                for at, forecast in enumerate(self.forecasts)
+            ]
             findings = defaultdict(list)
             for member, forecast, draws, extra in zip(
                 self.members, self.forecasts, raw, extras, strict=True
@@ -77,6 +97,15 @@ class Batch:
                 ],
             )
 
+    def adopt_flags(self, other: "Batch", rows: Array, subject: str) -> None:
+        """Take the first flag of each kind that `other` has for what are here `rows`."""
+        seen = set()
+        for at, flags in sorted(other.flags.items()):
+            for code, _, finding in (flag.partition(": ") for flag in flags):
+                if (key := (int(rows[at]), code)) not in seen:
+                    seen.add(key)
+                    self.flags[key[0]].append(f"{code}: for {subject}, {finding}")
+
     def restated(self, results: pd.DataFrame) -> Arrays:
         """The median and band as the physical quantity that the response restates, if known."""
         forecast, physical = self.forecasts[0], RESTATES.get(self.name)
@@ -95,7 +124,7 @@ class Batch:
     ) -> pd.DataFrame:
         """The rows, then `results` with `flags` after their bands, then the columns of `last`."""
         table = self.table
-        after_bands = len([c for c in results if str(c).endswith(("median", "lower", "upper"))])
+        after_bands = 1 + max(at for at, c in enumerate(results) if str(c).endswith("upper"))
         results = results.assign(**last or {})
         if not self.members[0].has_bands:
             results[[c for c in results if str(c).endswith(("lower", "upper"))]] = np.nan

@@ -43,3 +43,17 @@ def quantile(draws: Array, levels: list[float], weights: Array | None = None) ->
     with np.errstate(all="ignore"):
         between = low + (places % 1) * (high - low)
     return np.where(np.isinf(low), low, np.where(np.isinf(high), high, between)).T
+
+
+def pairing(count: int, wanted: int, seed: int) -> Array:
+    """Indices that set `count` draws against those of another fit, whose seed may be the same."""
+    return np.random.default_rng([seed, count]).permutation(max(count, wanted))[:wanted] % count
+
+
+def through(places: Array, values: Array, at: Array) -> Array:
+    """The parabola through three `values` at three `places`, both along the first axis."""
+    weights = (
+        np.prod([(at - places[j]) / (places[i] - places[j]) for j in range(3) if j != i], axis=0)
+        for i in range(3)
+    )
+    return np.sum([w * own for w, own in zip(weights, values, strict=True)], axis=0)

@@ -63,6 +63,8 @@ def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
     form = fit.curve.form
     numbers = {n: number(v) for n, v in rounded(fit).items() if n not in fit.posterior.levels}
     parts = [(form.response, form.equation), *reversed(form.terms.items())]
+    if form.is_summed:  # What was fitted is its form for f.
+        parts = [(name, tree) for name, tree in parts[1:] if ex.called(tree) != ex.POINTS]
     return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
 
 

@@ -12,9 +12,10 @@ from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.errors import unknown_name
 from corrfit.files import PathLike, writing
 from corrfit.fitting.record import FitRecord
+from corrfit.prediction.design.record import MarchRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting.collapsed import collapsed
-from corrfit.reporting.comparison_plots import (
+from corrfit.reporting.figures.collapsed import collapsed
+from corrfit.reporting.figures.comparison_plots import (
     held_out_calibration,
     held_out_groups,
     held_out_parity,
@@ -22,7 +23,7 @@ from corrfit.reporting.comparison_plots import (
     screened_parity,
     weights,
 )
-from corrfit.reporting.fit_plots import (
+from corrfit.reporting.figures.fit_plots import (
     calibration,
     chains,
     groups,
@@ -31,10 +32,11 @@ from corrfit.reporting.fit_plots import (
     priors,
     residuals,
 )
-from corrfit.reporting.prior_plot import prior_predictive
-from corrfit.reporting.regional_plots import correction, regions
+from corrfit.reporting.figures.prior_plot import prior_predictive
+from corrfit.reporting.figures.profile import profile
+from corrfit.reporting.figures.regional_plots import correction, regions
 
-Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord
+Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord | MarchRecord
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
@@ -52,6 +54,7 @@ _PLOTS: dict[type, list[Plot]] = {
     ],
     ComparisonRecord: [ranking, held_out_parity, held_out_groups, held_out_calibration],
     StackRecord: [weights],
+    MarchRecord: [profile],
     ScreeningRecord: [screened_parity],
 }
 

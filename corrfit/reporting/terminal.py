@@ -13,8 +13,9 @@ from rich.text import Text
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.fitting.record import CheckRecord, FitRecord
+from corrfit.prediction.design.record import MarchRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, regional_facts, screening
+from corrfit.reporting import facts, marching, regional_facts, screening
 
 
 def _table(content: facts.Tabular) -> str:
@@ -97,7 +98,12 @@ def _screening(result: ScreeningRecord) -> list[str]:
 
 
 def as_text(
-    result: FitRecord | StackRecord | ComparisonRecord | CheckRecord | ScreeningRecord,
+    result: FitRecord
+    | StackRecord
+    | ComparisonRecord
+    | CheckRecord
+    | ScreeningRecord
+    | MarchRecord,
     warnings: bool = True,
 ) -> str:
     if isinstance(result, FitRecord):
@@ -106,6 +112,8 @@ def as_text(
         parts = _check(result)
     elif isinstance(result, StackRecord):
         parts = [_table(facts.members(result))]
+    elif isinstance(result, MarchRecord):
+        parts = [_table(t) for t in (marching.stations(result), marching.channels(result)) if t]
     elif isinstance(result, ScreeningRecord):
         parts = _screening(result)
     else:

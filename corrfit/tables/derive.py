@@ -80,7 +80,8 @@ class Quantities:
 
     @property
     def columns(self) -> set[str]:
-        return {name for name, column in self.table.columns.items() if not column.foreign}
+        own = {name for name, column in self.table.columns.items() if not column.foreign}
+        return own | self.table.channels.names if self.table.channels else own
 
     def take(self, keep: Array) -> "Quantities":
         """Some of the rows, with what is already derived for them, and warnings of their own."""
@@ -113,6 +114,8 @@ class Quantities:
                 )
             if check_domain and not self.table.columns[name].foreign:
                 self._check_domain(name, self.values[name])
+        elif name not in self.values and self.table.channels and name in self.table.channels.names:
+            self.values[name] = self.table.channels.values(name, self.table)
         elif name not in self.values:
             steps = self.route(name)
             if steps is None:
@@ -240,6 +243,8 @@ class Quantities:
             if rule := self.steps.get(name):
                 how = "CoolProp at" if rule.uses_coolprop else "derived from"
                 described[name] = f"{how} {', '.join(rule.inputs)}"
+            elif name not in self.table:
+                described[name] = "derived from the stations of its channel"
             else:
                 column = self.table.columns[name]
                 converted = column.unit and self.table.conversion(name).changes_values

@@ -26,7 +26,7 @@ _DIFFERENCE_SYMBOLS = re.compile(
 )
 _PRESSURE_DIFFERENCE = re.compile(r"^(?:d_?[Pp]|DP|(?i:delta_?p))(?![a-z]{4})")
 # Letters that people use for anything, so that x [m] is no quality and V [V] no velocity.
-GENERIC = set("xXYHRfQVUMz")
+GENERIC = {*"xXYHRfQVUMz", "m_flux"}
 # At the end of a name these can only be units. Others, as in D_in or t_min, may be subscripts.
 _PLAIN_SUFFIX = re.compile(
     r"(?i)[mcuμ]m|ft|inch|micron|[km]pa|mbar|psi[agd]?|bar[ag]|atm|[km]w|[km]j|btu"
@@ -50,7 +50,8 @@ def _by_spelling() -> dict[str, str]:
     spellings = {
         _spelling(s): q.name for q in QUANTITIES.values() for s in (*q.spellings, *q.long_names)
     }
-    return spellings | {_spelling(name): name for name in QUANTITIES if name not in LIBRARY}
+    exact_only = {*LIBRARY, "m_flux"}  # To most people, mflux is a mass flux.
+    return spellings | {_spelling(name): name for name in QUANTITIES if name not in exact_only}
 
 
 def _is_difference(text: str, unit: str) -> bool:

@@ -15,6 +15,7 @@ from corrfit.tables.files.cells import read_grid
 from corrfit.tables.files.grid import MAX_ROWS
 from corrfit.tables.files.layout import find_table
 from corrfit.tables.naming import mapped, named_columns, with_constant
+from corrfit.tables.stations import with_channels
 from corrfit.tables.table import Table
 
 type Data = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
@@ -31,8 +32,13 @@ def open_table(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_hidden_rows: bool = False,
+    physics: str | None = None,
+    runs: Callable[[Table], str | None] = lambda table: table.group,
 ) -> Table:
-    """`map` may be a function of the table as it stands before any mapping."""
+    """`map` may be a function of the table as it stands before any mapping.
+
+    `runs` gives the column that tells one channel's stations from another's.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal takes . or , but got '{decimal}'.")
     names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
@@ -42,13 +48,14 @@ def open_table(
         raise InputError("--columns is for files. Rename a DataFrame's columns, or use --map.")
     else:
         table = _from_frame(_as_frame(data))
-    table = replace(table, decimal=decimal or table.decimal)
+    table = replace(table, decimal=decimal or table.decimal, physics=physics)
     table = mapped(table, map(table) if callable(map) else map or {})
     for name, value in (set or {}).items():
         table = with_constant(table, name, value)
     if "fluid" in table:
         table = table.filled_down("fluid")
-    return _with_status_applied(table)
+    table = _with_status_applied(table)
+    return with_channels(table, runs(table))
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

@@ -48,7 +48,13 @@ def suspect_units(table: Table, read: Mapping[str, np.ndarray]) -> list[Notice]:
     )
     for name, values in read.items():
         column = table.columns.get(name)
-        if column is None or column.unit or column.foreign or name not in QUANTITIES:
+        if (
+            column is None
+            or column.unit
+            or column.foreign
+            or column.is_si
+            or name not in QUANTITIES
+        ):
             continue
         limits = _PLAUSIBLE.get(name)
         if QUANTITIES[name].domain == "T" and not cryogenic:

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from corrfit.arrays import Array
+from corrfit.errors import BadRows
 from corrfit.physics import provenance
 from corrfit.physics.rules import Rule
 from corrfit.tables.derive import Quantities, apply_leniently
+from corrfit.tables.usable import where_readable
 
 
 class Shifted:
@@ -29,13 +31,19 @@ class Shifted:
     def before_and_after(self, name: str) -> tuple[Array, Array]:
         if name not in self._pairs:
             known = self.base.has(name)
-            before = self.base.get(name, False) if known else np.ones(len(self.base.table))
+            before = self._unchanged(name) if known else np.ones(len(self.base.table))
             self._pairs[name] = before, self.changes.get(name, before)
             rule = None if name in self.changes else self._rule(name)
             if rule and (known or not rule.uses_coolprop):
                 with np.errstate(all="ignore"):
                     self._pairs[name] = before, self._follow(name, rule, before)
         return self._pairs[name]
+
+    def _unchanged(self, name: str) -> Array:
+        try:
+            return self.base.get(name, False)
+        except BadRows:  # The job itself never needed it, so its rows are not at fault.
+            return where_readable(self.base.table, [name])[name]
 
     def _follow(self, name: str, rule: Rule, before: Array) -> Array:
         olds, news = zip(*map(self.before_and_after, rule.inputs), strict=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,15 @@ def _label(cell: Any) -> str:
     return " ".join(str(cell).replace("\0", " ").split())
 
 
+class AlongChannels(Protocol):
+    """What follows from all the stations of a row's channel, whichever rows are still in use."""
+
+    @property
+    def names(self) -> frozenset[str]: ...
+
+    def values(self, name: str, table: "Table") -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Table:
     source: str
@@ -68,6 +77,9 @@ class Table:
     mapping: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    # If the rows are stations: their channels, and each row's place in the table as it was read.
+    channels: AlongChannels | None = None
+    places: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -85,14 +97,15 @@ class Table:
 
     def take(self, keep: np.ndarray) -> "Table":
         columns = {name: replace(c, cells=c.cells[keep]) for name, c in self.columns.items()}
-        return replace(self, columns=columns, rows=self.rows[keep])
+        places = None if self.places is None else self.places[keep]
+        return replace(self, columns=columns, rows=self.rows[keep], places=places)
 
     def without(self, names: set[str]) -> "Table":
         return replace(self, columns={n: c for n, c in self.columns.items() if n not in names})
 
-    def with_values(self, name: str, values: np.ndarray) -> "Table":
+    def with_values(self, name: str, values: np.ndarray, is_si: bool = False) -> "Table":
         """With a column of SI values added or replaced."""
-        return replace(self, columns=self.columns | {name: Column(name, values)})
+        return replace(self, columns=self.columns | {name: Column(name, values, is_si=is_si)})
 
     def find(self, text: str) -> str | None:
         """The column that `text` names: by its name, its header, or its header less the unit."""

@@ -1,10 +1,12 @@
 """Leaving out, and listing, the rows that a job cannot use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from corrfit.errors import BadRows, InputError, Notice, UnreadableCells, listing
+from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 
 
@@ -32,3 +34,23 @@ def on_usable_rows[T](
                 Notice("rows-skipped", f"{who} rows {listing(rows.rows[lost], 50)}. {reason}")
             )
             kept = np.delete(kept, lost)
+
+
+def where_readable(table: Table, names: Sequence[str], each: bool = False) -> dict[str, np.ndarray]:
+    """The quantities, with NaN in a row that fails for any of them, or with `each` for that one."""
+    if each:
+        return {name: where_readable(table, [name])[name] for name in names}
+
+    def read(rows: Table) -> list[np.ndarray]:
+        quantities = Quantities(rows)
+        return [quantities[name] for name in names]
+
+    try:
+        found, kept = on_usable_rows(replace(table, notes=[], notices=[]), read, skip=True)
+    except InputError:
+        found, kept = [np.zeros(0)] * len(names), np.zeros(0, dtype=int)
+    whole = {}
+    for name, values in zip(names, found, strict=True):
+        whole[name] = np.full(len(table), np.nan, dtype=object if values.dtype == object else float)
+        whole[name][kept] = values
+    return whole

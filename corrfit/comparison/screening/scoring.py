@@ -44,7 +44,7 @@ class Scored:
 
 def _check_applies(candidate: Candidate, form: Form, member: PublishedMember, table: Table) -> None:
     quantities = Quantities(replace(table, physics=form.physics))
-    if candidate.is_for_plates and not {"gap", "chevron_angle"} & quantities.columns:
+    if candidate.is_for_plates and not {"gap", "chevron_angle", "D_water"} & quantities.columns:
         raise NotApplicable("for plates: lacks gap or chevron_angle")
     made_for = form.sets[str(form.chosen)].fluids
     if made_for and "fluid" in table and unlike(table.labels("fluid"), made_for):

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrfit.arrays import Array
+from corrfit.arrays import Array, Arrays
 from corrfit.errors import Notice, listing
 from corrfit.fitting.least_squares import Mode
 from corrfit.fitting.problem import Problem
 from corrfit.physics.outcomes import CONDITIONS, GEOMETRY
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.tables.derive import Quantities
+from corrfit.tables.runs import REST
 
 MOST_VALUES = 6
 # Of a coefficient's effect, the share that must lie between the input's values.
@@ -29,6 +30,17 @@ def _describes_hardware(name: str, codes: Array, groups: Array | None) -> bool:
     return codes.max() + 1 < count == len(set(zip(groups, codes.tolist(), strict=True)))
 
 
+def _slopes(problem: Problem, mode: Mode, inputs: Arrays) -> Array:
+    """In a fit to end pressures they are the friction's, whose share differs from run to run."""
+    curve = problem.curve
+    problem = replace(problem, features=curve.features(inputs))
+    slopes = problem.jacobian(mode.free)
+    if not curve.form.is_summed:
+        return slopes
+    drop = curve.form.evaluate(inputs | problem.coefficients(mode.free)).ravel()
+    return slopes * ((drop if curve.on_logs else 1) / (drop - inputs[REST]))[:, None]
+
+
 def few_settings(problem: Problem, mode: Mode, quantities: Quantities) -> Iterator[Notice]:
     curve, rows = problem.curve, problem.even_rows(SAMPLED_ROWS)
     for name in curve.form.inputs:
@@ -37,7 +49,7 @@ def few_settings(problem: Problem, mode: Mode, quantities: Quantities) -> Iterat
             continue
         inputs = {n: quantities.values[n][rows] for n in curve.form.inputs}
         as_measured, at_one_value = (
-            replace(problem.take(rows), features=curve.features(given)).jacobian(mode.free)
+            _slopes(problem.take(rows), mode, given)
             for given in (inputs, inputs | {name: np.full(len(rows), values[-1])})
         )
         resting = []

@@ -65,6 +65,10 @@ def _resolved(text: str, option: str, form: Form, quantities: Quantities) -> lis
 def named_inputs(form: Form, options: Options, quantities: Quantities) -> dict[str, list[str]]:
     """Those that the user named, by option. Raises `BadRows` where one has no value."""
     named = {}
+    if form.is_summed and (options.correction or isinstance(options.scatter, tuple)):
+        raise InputError(
+            "A fit to end pressures has one row a run, and so takes no --correction or --scatter."
+        )
     for option, given in (("scatter", options.scatter), ("correction", options.correction)):
         if isinstance(given, tuple):
             found = (n for text in given for n in _resolved(text, option, form, quantities))
@@ -97,6 +101,8 @@ def _constants(table: Table) -> set[str]:
 def choose_inputs(form: Form, options: Options, quantities: Quantities) -> Inputs:
     """`auto` gives the scatter the form's inputs only, so that predicting needs no more columns."""
     table, named = quantities.table, named_inputs(form, options, quantities)
+    if form.is_summed:
+        return Inputs([], [], [], {})
     known = [
         name
         for name in form.inputs
@@ -107,7 +113,10 @@ def choose_inputs(form: Form, options: Options, quantities: Quantities) -> Input
         correction, constants = list(known), _constants(table)
         for name in conditions:
             taken = {n for n in correction if not _is_own(n, table)}
-            if name not in correction and name not in outcomes.determined_by(taken | constants):
+            is_known = name in outcomes.determined_by(taken | constants)
+            # A station does not feel how far the channel goes on.
+            is_idle = name == "length" and not {"z", "x_over_D"}.isdisjoint(conditions)
+            if not (name in correction or is_known or is_idle):
                 correction.append(name)
     scatter = named.get("scatter", [] if options.scatter == CONSTANT else known)
     watched = list(dict.fromkeys([*known, *conditions, *scatter, *correction]))

@@ -89,7 +89,7 @@ def learn(problem: Problem, inference: Inference, rows: Rows, options: Options) 
             )
     shape, footprint = None, None
     factors: Array | float = 1.0
-    if options.scatter != CONSTANT:
+    if options.scatter != CONSTANT and not form.is_summed:
         is_auto, corrected_by = options.scatter == AUTO, correction.names if correction else []
         names = list(dict.fromkeys([*inputs.scatter, *(corrected_by if is_auto else [])]))
         if "scatter" not in problem.fixed:

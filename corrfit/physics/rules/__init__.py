@@ -1,6 +1,6 @@
 """How each quantity follows from others. Importing this fills `RULES`."""
 
-from corrfit.physics.rules import correlations, friction, heat  # noqa: F401
+from corrfit.physics.rules import correlations, film, friction, heat, stations  # noqa: F401
 from corrfit.physics.rules.heat import PRINTED_FP_SCALE
 from corrfit.physics.rules.registry import GRAVITY, PHYSICS, RULES, Rule
 

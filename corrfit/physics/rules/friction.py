@@ -6,6 +6,7 @@ import numpy as np
 
 from corrfit.arrays import Array
 from corrfit.physics import fluids as properties
+from corrfit.physics.channel import pipe_friction
 from corrfit.physics.rules import heat  # noqa: F401  Its rules for x and G come before these.
 from corrfit.physics.rules.registry import define, rearrange
 
@@ -18,13 +19,7 @@ def _martinelli_friction(Re: Array) -> Array:
 
 
 def _pipe_friction(Re: Array, eD: Array | float = 0.0) -> Array:
-    """Colebrook's, or 64/Re in laminar flow, as the two-phase functions of `fluids` take it."""
-    import fluids
-
-    def one(Re: float, eD: float) -> float:
-        return fluids.friction_factor(Re, eD) if 0 < Re < np.inf and 0 <= eD < 1 else np.nan
-
-    return np.vectorize(one, otypes=[float])(Re, eD)
+    return np.vectorize(pipe_friction, otypes=[float])(Re, eD)
 
 
 def _gradient(f: Array, G: Array, rho: Array, D: Array) -> Array:

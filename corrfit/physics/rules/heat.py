@@ -1,6 +1,7 @@
 """The rules for properties, heat transfer and heat exchangers."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from corrfit.physics.units import ATMOSPHERE
 # Nakaoka and Uehara never define f_p. Their printed f_pX is this many times (P/1 atm) times
 # their eq. 13, and their coefficients hold only on that scale.
 PRINTED_FP_SCALE, AMMONIA_FP_SCALE = 3.5, 3.2
+COUNTER = ["counter", "counterflow", "countercurrent"]
+PARALLEL = ["parallel", "parallelflow", "cocurrent"]
 WATER = np.array("Water", dtype=object)
 
 
@@ -38,10 +41,21 @@ def _against_saturation(T_in: Array, T_out: Array, T_sat: Array) -> Array:
     return _log_mean(side * (T_in - T_sat), side * (T_out - T_sat))
 
 
-def _xi(R: Array, Pr_l: Array, H: Array) -> Array:
-    from corrfit.physics import condensation
+def _is_parallel(arrangement: Array) -> Array:
+    words = np.vectorize(spelling, otypes=[object])(arrangement)
+    known = np.where(np.isin(words, COUNTER), 0.0, np.where(np.isin(words, PARALLEL), 1.0, np.nan))
+    if (bad := np.flatnonzero(np.isnan(known))).size:
+        raise fluids.PropertyGaps(known, dict.fromkeys(bad.tolist(), "write counter or parallel"))
+    return known
 
-    return condensation.xi(R, Pr_l, H)
+
+def _between_streams(
+    T_hot_in: Array, T_hot_out: Array, T_cold_in: Array, T_cold_out: Array, is_parallel: Any = 0
+) -> Array:
+    by_hot_inlet, by_hot_outlet = (
+        np.where(is_parallel, *ends) for ends in ((T_cold_in, T_cold_out), (T_cold_out, T_cold_in))
+    )
+    return _log_mean(T_hot_in - by_hot_inlet, T_hot_out - by_hot_outlet)
 
 
 # Fluid properties
@@ -139,15 +153,7 @@ for _pressure in ("P_in", "P"):
         f"fluid T_in {_pressure}",
     )
 
-# Two phases (Chiyoda et al., eqs. 4 to 6, 16 and 18)
-for _pressure in ("P_pre", "P"):
-    define(
-        "i_in",
-        lambda fluid, T, P, Q, m: fluids.single_phase("i", fluid, T, P) + Q / m,
-        f"fluid T_pre {_pressure} Q_pre m_dot",
-    )
-define("Q_upstream", lambda q, width, z: q * width * z)
-define("i_local", lambda i_in, Q_upstream, m_dot: i_in + Q_upstream / m_dot)
+# Two phases (Chiyoda et al., eqs. 4, 16 and 18)
 define("x", lambda i_local, i_l, h_fg: (i_local - i_l) / h_fg)
 define("Re_l", lambda G, x, D, mu_l: G * (1 - x) * D / mu_l)
 define("Re_g", lambda G, x, D, mu_v: G * x * D / mu_v)
@@ -200,7 +206,7 @@ rearrange("h_water", lambda U, h, t_wall, k_wall: 1 / (1 / U - 1 / h - t_wall / 
 define("Re_water", lambda V, D_water, rho_water, mu_water: V * D_water * rho_water / mu_water)
 define("Nu_water", lambda h_water, D_water, k_water: h_water * D_water / k_water)
 
-# Two single-phase streams, counter-current
+# Two single-phase streams, in counter-flow unless the table gives their arrangement
 for _side in ("hot", "cold"):
     _ends = f"fluid_{_side} T_{_side}_in T_{_side}_out"
     rearrange(f"fluid_{_side}", lambda fluid: fluid, looks_up=False)
@@ -227,16 +233,8 @@ define(
 )
 define("Q", lambda Q_hot, Q_cold: (Q_hot + Q_cold) / 2)
 rearrange("Q", lambda q, area: q * area)
-define(
-    "LMTD",
-    lambda T_hot_in, T_hot_out, T_cold_in, T_cold_out: _log_mean(
-        T_hot_in - T_cold_out, T_hot_out - T_cold_in
-    ),
-)
+define("is_parallel", _is_parallel)
+define("LMTD", _between_streams)
+define("LMTD", _between_streams, "T_hot_in T_hot_out T_cold_in T_cold_out")
 define("UA", lambda Q, LMTD: Q / LMTD)
 rearrange("UA", lambda U, area: U * area)
-
-# Film condensation (Fujii and Lee, eqs. 36 and 45)
-define("R", lambda rho_ratio, mu_l, mu_v: np.sqrt(rho_ratio * mu_l / mu_v))
-define("xi", _xi)
-define("xi_chart", lambda Pr_l, H: _xi(np.array(5.0), Pr_l, H))  # Their Fig. 3 is drawn at R = 5.

@@ -39,6 +39,7 @@ def rounded(values: np.ndarray, digits: int) -> Any:
 class Portable:
     def __init__(self, fit: FitRecord, whole: bool) -> None:
         """Unless it is to be `whole`, it leaves out a correction and the widening with distance."""
+        fit = fit.local()
         self.left_out = None if whole else fit.regional.correction
         if not whole:
             fit = fit.form_alone()

@@ -7,7 +7,8 @@ from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, latex, style
+from corrfit.reporting import facts, latex
+from corrfit.reporting.figures import style
 
 MOST_SCREENED = 24
 

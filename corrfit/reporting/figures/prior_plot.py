@@ -10,8 +10,8 @@ from corrfit.fitting.record import FitRecord
 from corrfit.models.regional.record import Regional
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.reporting import style
-from corrfit.reporting.collapsed import CollapsedAxes
+from corrfit.reporting.figures import style
+from corrfit.reporting.figures.collapsed import CollapsedAxes
 
 DRAWS = 2000
 CURVES = 25

@@ -14,7 +14,8 @@ from corrfit.models.regional.record import Regional
 from corrfit.models.rewriting import fold
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.reporting import facts, latex, style
+from corrfit.reporting import facts, latex
+from corrfit.reporting.figures import style
 
 PATH_POINTS = 80
 MOST_PUBLISHED = 2

@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.reporting import facts, latex, style
+from corrfit.reporting import facts, latex
+from corrfit.reporting.figures import style
 
 MOST_PAIRED = 7
 MOST_PANELS = 12

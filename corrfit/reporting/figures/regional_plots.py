@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
 from corrfit.fitting.regional.coverage import LEVEL, TAIL
-from corrfit.reporting import facts, latex, style
+from corrfit.reporting import facts, latex
+from corrfit.reporting.figures import style
 
 MOST_PANELS = 12
 

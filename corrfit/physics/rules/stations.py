@@ -1,0 +1,34 @@
+"""The rules for the state at a station of a heated channel, from the state at its inlet.
+
+`q_shape` and `P_ratio` need the channel's other stations, so `tables.stations` supplies them.
+Niino et al., eq. A-10, and Chiyoda et al., eqs. 5 and 6.
+"""
+
+from functools import partial
+
+from corrfit.physics import channel, fluids
+from corrfit.physics.rules import heat  # noqa: F401  Its rules for P come before these.
+from corrfit.physics.rules.registry import define, rearrange
+
+rearrange("z", lambda x_over_D, D: x_over_D * D)
+rearrange("P", lambda P_in, P_ratio: P_in * P_ratio)
+define("dp_total", lambda P_in, P_out: P_in - P_out)
+
+for _pressure in ("P_pre", "P"):
+    define("i_pre", partial(fluids.single_phase, "i"), f"fluid T_pre {_pressure}")
+define("i_in", lambda i_pre, Q_pre, m_dot: i_pre + Q_pre / m_dot)
+for _pressure in ("P_in", "P"):
+    define("i_in", partial(fluids.single_phase, "i"), f"fluid T_in {_pressure}")
+    define("i_in", fluids.enthalpy_at_quality, f"fluid x_in {_pressure}")
+    define("i_total_in", channel.total_enthalpy, f"fluid i_in G {_pressure}")
+
+define("perimeter_per_flow", lambda width, m_dot: width / m_dot)
+define("perimeter_per_flow", lambda G, gap: 1 / (G * gap), assumes="one heated plate")
+define("perimeter_per_flow", lambda G, D: 4 / (G * D), assumes="a round tube, heated all round")
+define("Q_upstream", lambda q, q_shape, width, z: q * q_shape * width * z)
+define("i_gain", lambda Q_upstream, m_dot: Q_upstream / m_dot)
+define("i_gain", lambda q, q_shape, z, perimeter_per_flow: q * q_shape * z * perimeter_per_flow)
+define("i_total", lambda i_total_in, i_gain: i_total_in + i_gain)
+define("i_local", channel.static_enthalpy, "fluid i_total G P")
+define("i_local", lambda i_in, i_gain: i_in + i_gain)
+define("T_b", channel.bulk_temperature, "fluid i_local P")

@@ -1,0 +1,83 @@
+"""A fit, a stack or a published set, as the members that predict for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from corrfit.errors import Notice
+from corrfit.fitting.record import FitRecord
+from corrfit.models.binding import bound
+from corrfit.models.form import Form
+from corrfit.physics.quantities import unit_of
+from corrfit.prediction.balances import Balance
+from corrfit.prediction.batch import Batch
+from corrfit.prediction.forecast import Forecast, per_unit_of
+from corrfit.prediction.members import FittedMember, Member
+from corrfit.tables.derive import Quantities
+from corrfit.tables.plausibility import suspect_units
+from corrfit.tables.table import Table
+from corrfit.tables.usable import on_usable_rows
+
+SOLVED_DRAWS = 1000
+# These describe the fit itself, and so every prediction from it.
+_LASTING = ("not-converged", "synthetic", "few-groups", "unidentified", "clustered")
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    # Each with its weight.
+    members: list[tuple[Member, float]]
+    response: str
+    warnings: list[Notice]
+
+    @property
+    def form(self) -> Form:
+        return self.members[0][0].curve.form
+
+    @property
+    def fit(self) -> FitRecord | None:
+        first = self.members[0][0]
+        return first.fit if isinstance(first, FittedMember) else None
+
+    @property
+    def has_bands(self) -> bool:
+        return self.members[0][0].has_bands
+
+    def batch(
+        self,
+        table: Table,
+        balance_of: Callable[[Form, Table], Balance] | None = None,
+        *,
+        skip: bool = False,
+        seed: int | None = None,
+        most_draws: int | None = None,
+    ) -> Batch:
+        """Checks the rows, and leaves its warnings with `table`."""
+        total = len(self.members[0][0].posterior)
+        total = min(total, most_draws or (SOLVED_DRAWS if balance_of else total))
+        shares = [(member, round(weight * total)) for member, weight in self.members]
+        shares = [(member, count) for member, count in shares if count]
+
+        def forecast_of(member: Member, count: int, given: Table) -> Forecast:
+            form, rows = member.curve.form, member.completed(given)
+            posterior = member.posterior.thinned(count, seed)
+            if balance_of:
+                return Forecast(member.curve, posterior, rows, balance_of(form, rows))
+            per_unit = per_unit_of(self.response, form.response, Quantities(bound(rows, form)))
+            return Forecast(member.curve, posterior, rows, per_unit=per_unit)
+
+        def build(rows: Table) -> list[Forecast]:
+            return [forecast_of(member, count, rows) for member, count in shares]
+
+        forecasts, kept = on_usable_rows(table, build, skip)
+        members = [member for member, _ in shares]
+        for member, forecast in zip(members, forecasts, strict=True):
+            suspect = suspect_units(table, forecast.quantities.values)
+            for notice in suspect + member.cautions(forecast):
+                table.warn(notice)
+        for notice in self.warnings:
+            if notice.code in _LASTING or (notice.code == "circular" and not balance_of):
+                table.warn(notice)
+        curve = forecasts[0].curve
+        name = forecasts[0].balance.name if forecasts[0].balance else self.response
+        unit = curve.unit if name == curve.form.response else unit_of(name)
+        return Batch(table, kept, members, forecasts, name, unit)

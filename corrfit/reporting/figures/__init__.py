@@ -1,0 +1,1 @@
+"""The drawing of each plot. `reporting.plots` names them."""

@@ -1,0 +1,39 @@
+"""The temperatures and the pressure along marched channels."""
+
+from matplotlib.figure import Figure
+
+from corrfit.prediction.design.record import MarchRecord
+from corrfit.reporting.figures import style
+
+MOST_CHANNELS = 12
+
+
+def profile(result: MarchRecord) -> Figure:
+    """A panel a channel; of many channels, those with the hottest walls."""
+    peaks = result.channels["peak_median"]
+    hottest = peaks.sort_values(ascending=False, na_position="first").index[:MOST_CHANNELS]
+    shown = [name for name in peaks.index if name in hottest]
+    figure, axes = style.panels(result, len(shown), size=(5.2, 3.4))
+    wall, bulk, pressure = (style.COLOURS[k] for k in (5, 0, 2))
+    for name, panel in zip(shown, axes, strict=True):
+        rows = result.stations[result.stations["channel"] == name].sort_values("z")
+        band = f"{result.level:.0%} band" if rows["lower"].notna().any() else None
+        panel.fill_between(
+            rows["z"], rows["lower"], rows["upper"], color=wall, alpha=0.2, lw=0, label=band
+        )
+        panel.plot(rows["z"], rows["median"], ".-", color=wall, label="wall")
+        panel.plot(rows["z"], rows["T_b"], ".-", color=bulk, label="bulk")
+        if result.limit is not None:
+            panel.axhline(result.limit, color="black", ls="--", lw=1, label="limit")
+        flags = result.channels.loc[name, "flags"]
+        title = f"Channel {name}" + (f" ({flags})" if flags else "")
+        panel.set(xlabel="Distance from the start of heating [m]", ylabel="Temperature [K]")
+        panel.set_title(style.plain(title), fontsize=10)
+        twin = panel.twinx()
+        twin.plot(rows["z"], rows["P"] / 1e3, ":", color=pressure)
+        twin.set_ylabel("Pressure [kPa]", color=pressure)
+        twin.ticklabel_format(axis="y", useOffset=False)
+    axes[0].legend(fontsize=8)
+    if len(shown) < len(peaks):
+        figure.supxlabel(f"The {len(shown)} hottest of {len(peaks)} channels", fontsize=10)
+    return figure
