@@ -1,4 +1,4 @@
-"""Marching, friction from end pressures, and rating, against the papers' measurements.
+"""Marching, friction from end pressures, rating and condensation, against the papers' measurements.
 
 Name parts to run only those. `double_pipe` needs ../shared/measurements.
 """
@@ -8,7 +8,8 @@ import sys
 import numpy as np
 import pandas as pd
 from common import MEASUREMENTS, pool, print_table, verdict
-from simulate import WATER_TUBE, integrated_tube
+from helpers import derive
+from simulate import FILM_TABLE, WATER_TUBE, integrated_tube
 
 import corrfit
 
@@ -38,8 +39,8 @@ def bulk(_):
     return miss.abs().median() <= 1 and close >= 0.95 and off <= 0.1 and drop <= 0.01
 
 
-def held_out_peak(run, correction=None):
-    options = {"correction": correction, "level": 0.9, "progress": False}
+def held_out_peak(run):
+    options = {"level": 0.9, "progress": False}
     fit = corrfit.fit("hydrogen-flux", "niino-hydrogen", where=f"run != '{run}'", **options)
     return fit.march("niino-hydrogen", where=f"run == '{run}'").channels
 
@@ -51,13 +52,14 @@ def peaks(executor):
     print(
         f"Hottest wall: {len(RUNS) - over - under} of {len(RUNS)} inside the 90% band, {over} over "
         f"and {under} under it. Median error {miss.median():.0f} K, or "
-        f"{(miss / RUNS.peak).median():.1%}.\n"
+        f"{(miss / RUNS.peak).median():.1%}; median bias "
+        f"{(found.peak_median / RUNS.peak - 1).median():+.1%}.\n"
     )
     return len(RUNS) - over - under >= 26
 
 
 def published_drops(name, wall):
-    """Predicted over measured, for the total drop and for friction's part of it."""
+    """Predicted over measured, for the total drop and (in brackets) for friction's part of it."""
     form = f"friction-{name}:wall={wall}"
     values = corrfit.load(f"{form}@{name}").form.published(name)
     fit = corrfit.fit(form, "niino-hydrogen", where=LARGE, fix=values, progress=False)
@@ -77,14 +79,14 @@ def friction(executor):
             ratios = published_drops(name, wall)
             by_tube = [
                 f"{own.total.min() - 1:+.0%} to {own.total.max() - 1:+.0%} "
-                f"(median {own.total.median() - 1:+.0%}; of friction {own.friction.median() - 1:+.0%})"
+                f"({own.friction.min() - 1:+.0%} to {own.friction.max() - 1:+.0%})"
                 for _, own in ratios.groupby("tube")
             ]
             rows.append([f"{name}, {wall}", f"{(ratios.total - 1).abs().mean():.1%}", *by_tube])
     print_table(["as published", "mean error", *sorted(set(RUNS.tube))], rows)
     forms = ["friction-kutateladze", "friction-kutateladze:wall=rough"]
     compared = corrfit.compare(
-        forms, "niino-hydrogen", where=LARGE, executor=executor, progress=False
+        "niino-hydrogen", forms, where=LARGE, executor=executor, progress=False
     )
     print(compared, end="\n\n")
     return compared.ranking["mape"].min() <= 0.06
@@ -137,8 +139,19 @@ def double_pipe(executor):
     return True
 
 
+def film(_):
+    rows = []
+    for fluid, T_sat, difference, *printed in FILM_TABLE:
+        state = {"fluid": [fluid], "T_sat": T_sat, "T_w": T_sat - difference}
+        found = [derive(name, pd.DataFrame(state), physics="condensing")[0] for name in ("R", "H")]
+        cells = [f"{a:.4g} ({a / b - 1:+.1%})" for a, b in zip(found, printed, strict=True)]
+        rows.append([fluid, T_sat, printed[0], cells[0], printed[1], cells[1]])
+    print_table(["fluid", "T_sat, K", "printed R", "corrfit", "printed H", "corrfit"], rows)
+    return True
+
+
 def main(*names):
-    parts = [bulk, peaks, friction, evaporator, double_pipe]
+    parts = [bulk, peaks, friction, evaporator, double_pipe, film]
     with pool() as executor:
         met = [part(executor) for part in parts if not names or part.__name__ in names]
     verdict(all(met))

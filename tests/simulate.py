@@ -153,7 +153,7 @@ def uneven(seed, runs=30, per_run=10, bent=True, widening=0.0):
 WATER_TUBE = {"fluid": "water", "D": 0.008, "G": 3000.0, "T_in": 300.0, "P_in": 8e6}
 
 
-def integrated_tube(z, q, fluid, D, G, T_in, P_in):
+def integrated_tube(z, q, fluid, D, G, T_in, P_in, darcy=None):
     """T_b and P at each z of a smooth tube, by SciPy's integrator with T and P as its variables."""
     from CoolProp.CoolProp import PropsSI
     from fluids.friction import Colebrook
@@ -167,9 +167,24 @@ def integrated_tube(z, q, fluid, D, G, T_in, P_in):
         v_T, v_P = -(v**2) * at("d(D)/d(T)|P"), -(v**2) * at("d(D)/d(P)|T")
         energy = [at("C") + G**2 * v * v_T, at("d(H)/d(P)|T") + G**2 * v * v_P]
         momentum = [G**2 * v_T, 1 + G**2 * v_P]
-        friction = Colebrook(G * D / at("V"), 0) * G**2 * v / (2 * D)
+        Re = G * D / at("V")
+        friction = (darcy(Re) if darcy else Colebrook(Re, 0)) * G**2 * v / (2 * D)
         return np.linalg.solve(
             [energy, momentum], [4 * np.interp(place, z, q) / (G * D), -friction]
         )
 
     return solve_ivp(slopes, (0, z[-1]), [T_in, P_in], t_eval=z, rtol=1e-8, max_step=z[-1] / 20).y
+
+
+# Fujii and Lee's Table 1: the fluid, T_sat, T_sat - T_w, R and H.
+FILM_TABLE = [
+    ("Water", 373.15, 10, 193, 0.0187),
+    ("Water", 293.15, 10, 2560, 0.0170),
+    ("Ethanol", 373.15, 10, 26.9, 0.0438),
+    ("R11", 293.15, 10, 105.5, 0.0476),
+    ("R22", 293.15, 10, 24.13, 0.0659),
+    ("Propane", 303.15, 10, 14.709, 0.0826),
+    ("Propane", 343.15, 10, 5.624, 0.1611),
+    ("Helium", 5.15, 1, 1.474, 10.75),
+    ("Nitrogen", 125.15, 1, 1.952, 0.376),
+]

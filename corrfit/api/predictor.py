@@ -1,20 +1,22 @@
 """What a fit, a stack and a published set have in common: predicting at new rows."""
 
 import os
-from functools import partial
-from typing import Unpack
+from functools import cached_property, partial
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-import corrfit
 from corrfit.api.display import Plottable
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
+from corrfit.api.sources import read_source
 from corrfit.arrays import Array
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.errors import InputError, Warned
 from corrfit.files import PathLike
-from corrfit.fitting.record import field_values
+from corrfit.fitting.record import FitRecord, field_values
 from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models.form import Form
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction import bands
 from corrfit.prediction.balances import wall_balance
@@ -23,7 +25,7 @@ from corrfit.prediction.design.marching import march
 from corrfit.prediction.design.rating import rate
 from corrfit.prediction.design.record import MarchRecord
 from corrfit.prediction.ensemble import Ensemble
-from corrfit.prediction.members import Member
+from corrfit.prediction.stack import StackRecord
 from corrfit.progress import announce
 from corrfit.tables.opening import Data
 
@@ -35,21 +37,14 @@ class March(MarchRecord, Plottable):
 class Predictor(Warned):
     level: float = DEFAULT_LEVEL
 
-    def members(self) -> list[tuple[Member, float]]:
-        """Each member with its weight."""
-        raise NotImplementedError
-
     @property
     def response(self) -> str:
         """The quantity that `predict` gives when nothing is solved for."""
-        return self.members()[0][0].curve.form.response
+        return self._ensemble.response
 
-    @property
-    def _ensemble(self) -> Ensemble:
-        members = self.members()
-        # A fit to end pressures predicts through its form for f.
-        is_local = self.response == "dp_total" and members[0][0].curve.form.response == "f"
-        return Ensemble(members, "f" if is_local else self.response, self.warnings)
+    @cached_property
+    def _ensemble(self: Any) -> Ensemble:
+        return Ensemble.of(self)
 
     def _level(self, level: float | None) -> float:
         check_level(level := self.level if level is None else level)
@@ -230,10 +225,9 @@ class Predictor(Warned):
 
 
 def _ensemble_of(given: Predictor | PathLike | None) -> Ensemble | None:
-    if given is None:
-        return None
-    loaded = corrfit.load(given) if isinstance(given, str | os.PathLike) else given
-    predictor = getattr(loaded, "stack", loaded)
-    if not isinstance(predictor, Predictor):
+    if given is None or isinstance(given, Predictor):
+        return given._ensemble if given else None
+    source = read_source(given) if isinstance(given, str | os.PathLike) else given
+    if not isinstance(source, Form | FitRecord | StackRecord | ComparisonRecord):
         raise InputError(f"Give a fit, its file or a published set, not a {type(given).__name__}.")
-    return predictor._ensemble
+    return Ensemble.of(source.stacked() if isinstance(source, ComparisonRecord) else source)

@@ -13,9 +13,12 @@ from corrfit.comparison.stacking import stacking_weights
 from corrfit.errors import Notice, Warned, listing, unknown_name
 from corrfit.fitting.diagnostics import accuracy
 from corrfit.fitting.record import FitRecord
+from corrfit.prediction.stack import StackRecord
 
 # A smaller difference in total log density is no evidence, however small its standard error.
 LEAST_DIFFERENCE = 4.0
+
+LEAST_WEIGHT = 0.005
 
 
 @dataclass(repr=False, eq=False)
@@ -143,6 +146,16 @@ class ComparisonRecord[F: FitRecord](Warned):
                 " Its lead is not to be trusted, since it is circular: rank with --solve-for."
             )
         return f"{verdict} The data are synthetic." if self.is_synthetic else verdict
+
+    def stacked(self) -> StackRecord[F]:
+        kept = self.ranking[self.ranking["weight"] >= LEAST_WEIGHT]
+        weights = (kept["weight"] / kept["weight"].sum()).tolist()
+        fits = list(self.fits.values())
+        is_mixed = len({fit.response for fit in fits}) > 1
+        physical = StackRecord(fits, [], self.level).response if is_mixed else None
+        return StackRecord(
+            [self.fits[name] for name in kept["name"]], weights, self.level, physical
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `corrfit compare --json` prints."""

@@ -11,7 +11,8 @@ from corrfit.physics.quantities import unit_of
 from corrfit.prediction.balances import Balance
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.forecast import Forecast, per_unit_of
-from corrfit.prediction.members import FittedMember, Member
+from corrfit.prediction.members import FittedMember, Member, PublishedMember
+from corrfit.prediction.stack import StackRecord
 from corrfit.tables.derive import Quantities
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
@@ -28,6 +29,18 @@ class Ensemble:
     members: list[tuple[Member, float]]
     response: str
     warnings: list[Notice]
+
+    @classmethod
+    def of(cls, source: Form | FitRecord | StackRecord) -> "Ensemble":
+        """A fit to end pressures predicts through its form for f."""
+        if isinstance(source, Form):
+            return cls([(PublishedMember(source), 1.0)], source.response, [])
+        fits, weights = (
+            ([source], [1.0]) if isinstance(source, FitRecord) else (source.fits, source.weights)
+        )
+        members = zip((FittedMember(fit.local()) for fit in fits), weights, strict=True)
+        response = "f" if fits[0].form.is_summed else source.response
+        return cls(list(members), response, source.warnings)
 
     @property
     def form(self) -> Form:

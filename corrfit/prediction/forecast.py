@@ -255,8 +255,9 @@ def per_unit_of(physical: str, response: str, quantities: Quantities) -> Array |
     """The response in each row if the physical quantity that it restates were 1."""
     if physical == response:
         return None
-    rule = next(rule for rule in RULES[response] if physical in rule.inputs)
-    ones = np.ones(len(quantities.table))
+    rules = [rule for rule in RULES[response] if physical in rule.inputs]
+    complete = (r for r in rules if all(n == physical or quantities.has(n) for n in r.inputs))
+    rule, ones = next(complete, rules[0]), np.ones(len(quantities.table))
     return apply_leniently(rule, (ones if n == physical else quantities[n] for n in rule.inputs))
 
 

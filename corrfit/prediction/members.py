@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from corrfit.arrays import Arrays
-from corrfit.errors import Notice
+from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting.diagnostics.circularity import circular
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
@@ -96,6 +96,13 @@ class PublishedMember(Member):
     has_bands = False
 
     def __init__(self, form: Form) -> None:
+        if form.chosen is None:
+            sets = (
+                f"a published set ({listing(f'{form.name}@{s}' for s in form.sets)}) or "
+                if form.sets
+                else ""
+            )
+            raise InputError(f"{form.name} has no coefficients yet. Give {sets}a fit file.")
         self.form = form
         self.curve = Curve(form.with_fixed(form.published(str(form.chosen))))
         self.posterior = Posterior({"scatter": np.zeros(1)})

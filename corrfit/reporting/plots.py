@@ -36,7 +36,7 @@ from corrfit.reporting.figures.prior_plot import prior_predictive
 from corrfit.reporting.figures.profile import profile
 from corrfit.reporting.figures.regional_plots import correction, regions
 
-Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord | MarchRecord
+Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
@@ -59,7 +59,7 @@ _PLOTS: dict[type, list[Plot]] = {
 }
 
 
-def kinds(result: Result) -> dict[str, Plot]:
+def kinds(result: Result | MarchRecord) -> dict[str, Plot]:
     """The plots that `result` has, by name."""
     functions = next(plots for kind, plots in _PLOTS.items() if isinstance(result, kind))
     if isinstance(result, FitRecord):
@@ -73,7 +73,7 @@ def kinds(result: Result) -> dict[str, Plot]:
     }
 
 
-def plot(result: Result, kind: str | None = None) -> Figure:
+def plot(result: Result | MarchRecord, kind: str | None = None) -> Figure:
     available = kinds(result)
     if kind is not None and kind not in available:
         raise unknown_name("plot", kind, available)

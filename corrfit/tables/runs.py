@@ -53,7 +53,8 @@ def _matched(
     quantities = Quantities(table)
     for name in ("z", "q", "G", "D", "P_in", "P_out", "dp_total", "length", "i_in"):
         quantities[name]
-    numbers, found, faults = channels.of(table), {}, {}
+    numbers, found = channels.of(table), {}
+    faults: dict[int, str] = {}
     for number in dict.fromkeys(numbers.tolist()):
         try:
             piped = channels.piped(number)

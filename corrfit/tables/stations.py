@@ -13,6 +13,7 @@ import pandas as pd
 from corrfit.arrays import Array
 from corrfit.errors import InputError, Notice, listing
 from corrfit.physics import channel
+from corrfit.physics.channel import Duct
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 from corrfit.tables.usable import where_readable
@@ -64,7 +65,7 @@ class Piped:
     """A channel with its duct. `nodes` gives each station's node."""
 
     channel: Channel
-    duct: channel.Duct
+    duct: Duct
     nodes: Array
     # The measured pressure at the duct's last node, if there is one.
     P_out: float | None
@@ -184,7 +185,8 @@ class Channels:
         if name == "q_shape" and not Quantities(self.table).has("q"):
             table.note("The heat flux is taken as even upstream of each row.")
             return np.ones(len(table))
-        numbers, values, faults = self.of(table), np.full(len(self.table), np.nan), {}
+        numbers, values = self.of(table), np.full(len(self.table), np.nan)
+        faults: dict[int, str] = {}
         for number in np.unique(numbers):
             own = self.all[number]
             try:
@@ -228,7 +230,7 @@ def _piped(own: Channel, conditions: dict[str, Array]) -> Piped:
         np.linspace(0, given[name], 4) if given.get(name) else np.zeros(0)
         for name in ("length_in", "length_out")
     )
-    duct = channel.Duct(
+    duct = Duct(
         fluid,
         given["G"],
         given["D"],

@@ -7,7 +7,11 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
+from CoolProp.CoolProp import PropsSI
+from helpers import derive
+from simulate import FILM_TABLE
 
+import corrfit
 from corrfit.datasets import condensation, ledger
 from corrfit.physics.condensation import solve, solve_for_H, xi
 
@@ -158,3 +162,46 @@ def test_each_dataset_is_described(name):
     about = tomllib.loads((ledger.TABLES / f"{name}.toml").read_text(encoding="utf-8"))
     assert set(about) == {"title", "citation", "group", "notes", "units"}
     assert about["group"] == "case"
+
+
+STEAM = {"fluid": "water", "T_sat": 373.15, "V": 10.0, "z": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("fluid", "T_sat", "difference", "R", "H"), FILM_TABLE[:2] + FILM_TABLE[5:7]
+)
+def test_R_and_H_are_those_of_table_1(fluid, T_sat, difference, R, H):
+    """For water and propane. The validation page lists how the other fluids' properties differ."""
+    state = pd.DataFrame([{"fluid": fluid, "T_sat": T_sat, "T_w": T_sat - difference}])
+    assert derive("R", state, physics="condensing") == pytest.approx(R, rel=0.04)
+    assert derive("H", state, physics="condensing") == pytest.approx(H, rel=0.04)
+
+
+def test_steam_condenses_on_a_colder_wall_only():
+    published = corrfit.load("condensation-fujii-uehara@fujii-uehara")
+    k, mu, rho = (PropsSI(name, "T", 373.15, "Q", 0, "Water") for name in "LVD")
+    expected = eq_44(193, 1.73, 0.0187) * k / 0.1 * (10 * 0.1 * rho / mu) ** 0.5
+    h = published.predict(pd.DataFrame([STEAM | {"T_w": 363.15}])).h_median.item()
+    assert h == pytest.approx(expected, rel=0.01)
+    with pytest.raises(corrfit.InputError, match="row 0: dT_cond"):
+        published.predict(pd.DataFrame([STEAM | {"T_w": 383.15}]))
+    measured = pd.DataFrame([STEAM | {"T_w": 363.15, "h": expected}])
+    assert derive("grad_w", measured) == pytest.approx(eq_44(193, 1.73, 0.0187), rel=0.001)
+
+
+def test_the_condensate_carries_the_heat_and_the_momentum():
+    rows = pd.DataFrame([STEAM | {"T_w": 363.15}])
+    h, m, tau_i, tau_w = (
+        corrfit.load(f"condensation-{form}@fujii-lee").predict(rows)[f"{name}_median"].item()
+        for form, name in (
+            ("nusselt", "h"),
+            ("mass-flux", "m_cond"),
+            ("interface-shear", "tau_i"),
+            ("wall-shear", "tau_w"),
+        )
+    )
+    assert m * 2256.5e3 == pytest.approx(h * 10, rel=0.02)
+    # The shear is over the momentum of what condenses, by less than that of a dry plate.
+    rho, mu = (PropsSI(name, "T", 373.15, "Q", 1, "Water") for name in "DV")
+    blasius = 0.332 * 10 * (rho * mu * 10 / 0.1) ** 0.5
+    assert m * 10 < tau_i < m * 10 + blasius and tau_w == pytest.approx(tau_i, rel=0.02)

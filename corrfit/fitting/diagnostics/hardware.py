@@ -37,7 +37,7 @@ def _slopes(problem: Problem, mode: Mode, inputs: Arrays) -> Array:
     slopes = problem.jacobian(mode.free)
     if not curve.form.is_summed:
         return slopes
-    drop = curve.form.evaluate(inputs | problem.coefficients(mode.free)).ravel()
+    drop = curve.from_scale(problem.locations(mode.free[None])[:, 0])
     return slopes * ((drop if curve.on_logs else 1) / (drop - inputs[REST]))[:, None]
 
 

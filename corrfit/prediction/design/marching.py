@@ -85,7 +85,7 @@ def _stations(whole: Table, table: Table, courses: list[_Course], found: list[Pr
 
 
 def _normals(batch: Batch, courses: list[_Course]) -> list[Array]:
-    normals = []
+    normals: list[Array] = []
     for member, forecast in zip(batch.members, batch.forecasts, strict=True):
         posterior, likeness = forecast.posterior, likeness_of(member)
         if likeness is None:

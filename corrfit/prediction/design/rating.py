@@ -144,11 +144,15 @@ def _pair(boiling: Ensemble, water: Ensemble, table: Table, skip: bool) -> _Rate
                 with np.errstate(all="ignore"):
                     step = np.log(h_water / centre[block, None])
                     moved = np.exp(through(WATER_STEPS, np.log(h), step))
-                    at = {n: values[n][block, None] for n in given} | {"h_water": h_water}
-                    own = _in_series(at, moved) | {"h_water": h_water}
-                lost = np.where(np.isfinite(h[1]), np.nan, h[1])
-                ends.append({n: np.where(np.isfinite(moved), own[n], lost) for n in names})
-            yield [replace(Draws(*(e[n] for e in ends)), roots=roots[1].roots) for n in names]
+                moved = np.where(np.isfinite(h).all(axis=0), moved, h[1])
+                # With no root, h lies beyond a limit, where U has all but stopped changing.
+                at = {n: values[n][block, None] for n in given} | {"h_water": h_water}
+                own = _in_series(at, np.clip(moved, *balance.limits))
+                ends.append(own | {"h": moved, "h_water": h_water})
+            curve, new, curve_high, new_high = ends
+            yield [
+                Draws(curve[n], new[n], curve_high[n], new_high[n], roots[1].roots) for n in names
+            ]
 
     return _Rated(batch, names, blocks(), boiling.has_bands and water.has_bands)
 
@@ -207,6 +211,13 @@ def _streams(overall: Ensemble, table: Table, flow: str | None, skip: bool) -> _
     return _Rated(batch, names, blocks(), overall.has_bands)
 
 
+def _in_order(draws: Draws) -> Draws:
+    """Of several roots, the highest U gives the lowest hot outlet."""
+    low, high = np.minimum(draws.new, draws.new_high), np.maximum(draws.new, draws.new_high)
+    curve = np.minimum(draws.curve, draws.curve_high), np.maximum(draws.curve, draws.curve_high)
+    return Draws(curve[0], low, curve[1], high, draws.roots)
+
+
 def rate(
     fit: Ensemble,
     water: Ensemble | None,
@@ -234,7 +245,7 @@ def rate(
         rated = _streams(fit, table, flow, skip) if has_streams else _evaporator(fit, table, skip)
     parts, ends = [], bands.BAND_COLUMNS[:3]
     for draws in rated.blocks:
-        summaries = [bands.summarise(own, level, None, None) for own in draws]
+        summaries = [bands.summarise(_in_order(own), level, None, None) for own in draws]
         columns = {
             f"{name}_{end}": summary[end] if rated.has_bands or end == "median" else np.nan
             for name, summary in zip(rated.names, summaries, strict=True)

@@ -39,7 +39,7 @@ def rounded(values: np.ndarray, digits: int) -> Any:
 class Portable:
     def __init__(self, fit: FitRecord, whole: bool) -> None:
         """Unless it is to be `whole`, it leaves out a correction and the widening with distance."""
-        fit = fit.local()
+        self.summed, fit = fit if fit.form.is_summed else None, fit.local()
         self.left_out = None if whole else fit.regional.correction
         if not whole:
             fit = fit.form_alone()
@@ -152,7 +152,7 @@ class Portable:
         fit = self.fit
         errors = [
             f"Median error on the fitted rows, in {row[0]}: {row[2]}."
-            for row in facts.errors(fit).rows
+            for row in facts.errors(self.summed or fit).rows
         ]
         band = (
             f"The {fit.level * 100:g}% band is for a new measurement, and is linearised: on the "
@@ -164,7 +164,7 @@ class Portable:
         )
         lines = [
             facts.SYNTHETIC + "." if fit.is_synthetic else "",
-            f"Fitted to {facts.overview(fit)}",
+            f"Fitted to {facts.overview(self.summed or fit)}",
             *regional_facts.correction(fit),
             *errors,
             self.fidelity,

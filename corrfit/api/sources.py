@@ -1,0 +1,32 @@
+"""What a FIT argument names: a fit file, a shipped fit or a published set."""
+
+import os
+from pathlib import Path
+
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.files import PathLike
+from corrfit.fitting.record import FitRecord
+from corrfit.models import catalogue
+from corrfit.models.form import Form
+from corrfit.models.lookup import load_form
+from corrfit.physics import library
+from corrfit.prediction.stack import StackRecord
+
+
+def read_source(source: PathLike) -> Form | FitRecord | StackRecord | ComparisonRecord:
+    text = os.fspath(source)
+    if os.path.isfile(inside := os.path.join(text, "comparison.nc")):  # From `compare --out`.
+        text = inside
+    path = Path(text) if os.path.isfile(text) else catalogue.shipped_fits().get(text)
+    if path is None and library.looks_like_one(text) and not text.endswith((".nc", ".toml")):
+        return load_form(text if "@" in text else f"{text}@{catalogue.AS_PUBLISHED}")
+    is_form = (
+        "@" in Path(text).name
+        or text.endswith(".toml")
+        or catalogue.split_spec(text)[0] in catalogue.names()
+    )
+    if text.endswith(".toml") or (path is None and is_form and not text.endswith(".nc")):
+        return load_form(text)
+    from corrfit.storage import netcdf
+
+    return netcdf.read(path or text)
