@@ -157,7 +157,22 @@ class Channels:
         else:
             count = f"{len(own)} channel{'s' if len(own) > 1 else ''}"
             table.note(f"The rows are taken as stations of {count}, heated from z = 0.")
+            self._warn_of_strays(own, table)
         return numbers
+
+    def _warn_of_strays(self, found: list[Channel], table: Table) -> None:
+        """A slip in one station's inlet conditions would cut it off from its channel."""
+        longer = {self._labels[own.places[0]] for own in self.all if np.ptp(own.z)}
+        strays = [
+            o.places[0] for o in found if len(o.z) == 1 and self._labels[o.places[0]] in longer
+        ]
+        if strays:
+            message = (
+                f"Rows {listing(self.table.rows[strays])} differ from the other stations in their "
+                "inlet conditions or size, so each is taken as a channel of its own, heated "
+                "evenly. Correct them if that is a slip."
+            )
+            table.warn(Notice("channels", message))
 
     def label(self, number: int) -> str:
         """Its group's label, with a number if that does not name it alone."""
@@ -170,7 +185,10 @@ class Channels:
     def _conditions(self) -> dict[str, Array]:
         table = self.table
         if "P_in" not in table and "P" in table:
-            table = replace(table, columns=table.columns | {"P_in": table.columns["P"]})
+            pressures = where_readable(table, ["P"])["P"]
+            for own in self.all:
+                pressures[own.places] = pressures[own.places[0]]
+            table = table.with_values("P_in", pressures, is_si=True)
         optional = filter(Quantities(table).has, _OPTIONAL)
         return where_readable(table, _DUCT) | where_readable(table, list(optional), each=True)
 

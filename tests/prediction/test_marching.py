@@ -206,3 +206,10 @@ def test_the_command_writes_the_stations_and_their_plot(command, tmp_path):
 def test_what_cannot_be_marched_is_refused(fit, options, words):
     with pytest.raises(corrfit.InputError, match=words):
         corrfit.load(fit).march(TUBE, **options)
+
+
+def test_a_stray_station_and_an_uncertainty_that_is_not_carried_are_warned_of():
+    table = TUBE.assign(run="a", G=[3000, 3000, 300, 3000, 3000.0], q=1e5)
+    result = march(table, group="run", uncertainty={"G": "5%"})
+    assert warned(result, "channels").startswith("Rows 2 differ")
+    assert "not in the bands" in warned(result, "unused")

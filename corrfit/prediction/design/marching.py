@@ -20,6 +20,7 @@ from corrfit.prediction.draws import Draws, pairing, quantile, through
 from corrfit.prediction.ensemble import Ensemble
 from corrfit.prediction.forecast import CENTRAL_DRAWS
 from corrfit.tables.derive import Quantities
+from corrfit.tables.headers import is_uncertainty
 from corrfit.tables.nodes import node_table
 from corrfit.tables.opening import Data
 from corrfit.tables.stations import Channels, channels_of
@@ -209,6 +210,14 @@ def march(
         raise InputError(f"Marching is for one phase, but {heat.form.name} is a {physics} form.")
     channels = channels_of(table, "Marching")
     courses = _courses(channels, table, skip)
+    if "P_in" not in table:
+        table.note("The inlet pressure is taken as P at each channel's first station.")
+    if stated := [table.columns[name].header for name in table.columns if is_uncertainty(name)]:
+        message = (
+            f"Marching does not carry stated uncertainty, so {listing(stated)} is not in the "
+            "bands. March again at the ends of its range."
+        )
+        table.warn(Notice("unused", message))
     friction = Friction(friction_fit, heat, channels.table) if friction_fit else None
     if friction:
         friction.settle([own.flow for own in courses])
