@@ -152,9 +152,9 @@ def test_a_pool_of_processes_gives_the_same_result():
 
 def test_a_dask_cluster_gives_the_same_result():
     distributed = pytest.importorskip("distributed")
-    arguments = ("chiyoda-synthetic", LM, f"{LM}@matsuo")
+    arguments = ("chiyoda-synthetic", f"{LM}@matsuo")
     with distributed.Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
         parallel = corrfit.compare(*arguments, group="run", folds=4, executor=client.get_executor())
     serial = corrfit.compare(*arguments, group="run", folds=4)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import derive, short_chains, warned
+from simulate import WATER_TUBE
 
 import corrfit
 from corrfit import InputError
@@ -204,3 +205,10 @@ def test_hydrogen_is_screened_with_the_papers_own_factors():
     assert result.kind == "supercritical" and len(errors) >= 15 and "roughness=" in errors.index[0]
     printed = abs(1 / rows.ratio_film - 1).mean()
     assert errors["colburn-film@hendricks"] == pytest.approx(printed, abs=0.02)
+
+
+def test_a_raw_tube_of_liquid_is_not_taken_for_two_phases():
+    rows = WATER_TUBE | {"z": [0.5, 1.0], "q": 4e5, "T_w": [340.0, 350.0]}
+    assert corrfit.screen(pd.DataFrame(rows), physics="single-phase").kind == "single-phase"
+    with pytest.raises(corrfit.InputError, match="--for single-phase"):
+        corrfit.screen(pd.DataFrame(rows).drop(columns="T_w").assign(h=1e4))

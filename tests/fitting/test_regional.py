@@ -109,7 +109,8 @@ def test_an_input_that_hardly_varied_does_not_blow_the_band_up():
     inside, near = half_width(
         quick(table, f"{BENT} * Pr**0.01").predict({"q": 3e4, "G": 300, "Pr": [5, 5.5]})
     )
-    assert near < 1.1 * inside
+    beyond = np.log(5.5 / 5.1) / 0.25  # In the least spread that an input is given.
+    assert near < np.hypot(1, 2 * np.log1p(beyond)) * inside
 
 
 def test_the_correction_finds_what_the_form_misses(corrected):

@@ -204,4 +204,6 @@ def test_the_condensate_carries_the_heat_and_the_momentum():
     # The shear is over the momentum of what condenses, by less than that of a dry plate.
     rho, mu = (PropsSI(name, "T", 373.15, "Q", 1, "Water") for name in "DV")
     blasius = 0.332 * 10 * (rho * mu * 10 / 0.1) ** 0.5
-    assert m * 10 < tau_i < m * 10 + blasius and tau_w == pytest.approx(tau_i, rel=0.02)
+    assert m * 10 < tau_i < m * 10 + blasius
+    # So thin a film passes the shear on. Eq. 59 is itself up to 6% off.
+    assert tau_w == pytest.approx(tau_i, rel=0.07)

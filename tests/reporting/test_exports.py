@@ -18,7 +18,9 @@ FITS = ["hydrogen", "circular", "plateau", "rigs", "wilson", "implicit", "wideni
 def implicit():
     """With an iterated term, a table look-up and additive errors."""
     form = "colburn-bulk:entrance=table-5,roughness=nunner"
-    return corrfit.fit(form, "niino-hydrogen", errors="normal", where="x_over_D < 30")
+    return corrfit.fit(
+        form, "niino-hydrogen", errors="normal", where="x_over_D < 30", fix={"sand": 1}
+    )
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from corrfit import InputError
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.tables.files import cells
 from corrfit.tables.headers import recognise
+from corrfit.tables.numbers import overloads
 from corrfit.tables.opening import open_table
 
 CLEAN = "run,T_w [°C],q [kW/m²],Re\nA,20.5,1.25,1610000\nA,-3.5,12.5,1200\nB,100,0.5,23000\n"
@@ -214,7 +215,10 @@ def test_where_takes_labels_numbers_and_derived_quantities():
         corrfit.check("colburn-bulk", table, where="tube = TP9")
 
 
-NUMBERS = st.floats(-1e12, 1e12, allow_nan=False, allow_subnormal=False)
+# Not a logger's code for an overload, which is refused.
+NUMBERS = st.floats(-1e12, 1e12, allow_nan=False, allow_subnormal=False).filter(
+    lambda value: not overloads(np.array([0.0, value])).any()
+)
 
 
 @given(

@@ -9,6 +9,7 @@ from corrfit.models import catalogue
 from corrfit.physics.library import KINDS, LIBRARY
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
+from corrfit.tables.usable import where_readable
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,15 @@ def _of_heat_transfer(table: Table, is_two_phase: bool) -> list[str]:
     return [boiling, "condensation", *([] if is_two_phase else ["single-phase"])]
 
 
+def _comes_out_two_phase(table: Table) -> bool:
+    """A heat balance gives any channel a quality, which may be below zero or have no meaning."""
+    quantities = Quantities(table)
+    if not quantities.has("x") or _mostly_above(quantities, "P", "P_crit"):
+        return False
+    x = where_readable(table, ["x"])["x"]
+    return bool(np.mean((x > 0) & (x < 1)) > 0.5)
+
+
 def kind_of(table: Table, asked: str | None) -> str:
     """The kind that was `asked` for, or else the only one that the table's columns allow."""
     if asked is not None:
@@ -73,7 +83,7 @@ def kind_of(table: Table, asked: str | None) -> str:
         return asked
     table = replace(table, notes=[], notices=[])
     quantities, possible = Quantities(table), []
-    is_two_phase = quantities.has("x") or bool({"X", "X_tt"} & quantities.columns)
+    is_two_phase = bool({"x", "X", "X_tt"} & quantities.columns) or _comes_out_two_phase(table)
     if quantities.has("h") or {"Nu", "Y"} & quantities.columns:
         possible += _of_heat_transfer(table, is_two_phase)
     if {"f", "dp", "dp_dz", "head_loss", "phi2_l", "phi2_lo"} & quantities.columns:
