@@ -20,11 +20,10 @@ from corrfit.models.rewriting import names_in_exponents
 
 def build_problem(form: Form, rows: Rows, options: Options) -> Problem:
     """Everything that is chosen from data (priors, starts, scales) is chosen here, from `rows`."""
-    given = given_priors(form, options)
-    curve = Curve.of(form, options.fix, options.errors, given)
+    given, curve = given_priors(form, options), rows.curve
     fixed = {name: options.fix[name] for name in curve.errors.parameters if name in options.fix}
-    features, observed = curve.checked_features(rows.quantities), curve.to_scale(rows.response)
-    pooled = Problem(curve, features, observed, given, groups=rows.groups, fixed=fixed)
+    observed = curve.to_scale(rows.response)
+    pooled = Problem(curve, rows.features, observed, given, groups=rows.groups, fixed=fixed)
     found = search(pooled, options.start)
     undefined = np.flatnonzero(~np.isfinite(pooled.residuals(found[0])))
     if undefined.size:
@@ -41,9 +40,10 @@ def build_problem(form: Form, rows: Rows, options: Options) -> Problem:
     problem = replace(pooled, priors=priors, varying=rows.varying, optima=optima)
     final = Curve.of(form, options.fix, options.errors, priors)
     if (final.positive ^ curve.positive) & set(form.coefficients):  # It may now be taken as a log.
-        problem = replace(problem, curve=final, features=final.checked_features(rows.quantities))
+        rows = Rows.of(final, rows.quantities)
+        problem = replace(problem, curve=final, features=rows.features)
     mode = least_squares.find_mode(problem, problem.start)
-    problem = input_noise.corrected(problem, rows.quantities, mode)
+    problem = input_noise.corrected(problem, rows.noise, mode, rows.table)
     defaults = {"scatter": default_priors.for_scatter(mode.scatter), "dof": default_priors.DOF}
     priors |= {n: defaults[n] for n in problem.nuisances if n in defaults and n not in priors}
     return replace(problem, priors=priors)

@@ -17,6 +17,7 @@ from corrfit.models.curve import Curve
 from corrfit.models.expression import LOG_OF_ZERO
 from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
+from corrfit.tables.table import Table
 from corrfit.tables.uncertainty import STEP, nudged, stated_uncertainties
 
 # The share of an input's spread that may be put down to noise.
@@ -32,8 +33,19 @@ class Noise:
     name: str
     slope: Array
     bend: Array
-    # Each row's variance relative to the column's, as it was stated.
-    share: Array
+    # Each row's uncertainty, in SI and as a share of its value.
+    sd: Array
+    relative: Array
+
+    def take(self, keep: Array) -> "Noise":
+        parts = (self.slope, self.bend, self.sd, self.relative)
+        return Noise(self.name, *(part[keep] for part in parts))
+
+    @property
+    def share(self) -> Array:
+        """Each row's variance relative to the column's, as it was stated."""
+        as_stated = min(self.sd, self.relative, key=lambda u: u.std() / u.mean())
+        return as_stated**2 / np.mean(as_stated**2)
 
     @property
     def moves_inputs(self) -> bool:
@@ -70,8 +82,7 @@ def noise_sources(curve: Curve, quantities: Quantities) -> list[Noise]:
             )
             continue
         relative = sd / np.maximum(abs(quantities.get(name, False)), 1e-300)
-        as_stated = min(sd, relative, key=lambda u: u.std() / u.mean())
-        sources.append(Noise(name, slope, bend, as_stated**2 / np.mean(as_stated**2)))
+        sources.append(Noise(name, slope, bend, sd, relative))
     return sources
 
 
@@ -169,9 +180,10 @@ def unevenness(sources: list[Noise], gradient: Array, jacobian: Array, scatter: 
     return float(np.linalg.eigvalsh(basis.T @ (basis * (actual / assumed)[:, None])).max(initial=1))
 
 
-def corrected(problem: Problem, quantities: Quantities, mode: least_squares.Mode) -> Problem:
+def corrected(
+    problem: Problem, sources: list[Noise], mode: least_squares.Mode, table: Table
+) -> Problem:
     """The problem with its inputs calibrated, and each row's known variance."""
-    sources = noise_sources(problem.curve, quantities)
     floor = least_squares.SMALLEST_SCATTER * problem.typical_size
     if not sources:
         # An exact table would drive the scatter to zero, where nothing can be sampled.
@@ -185,7 +197,7 @@ def corrected(problem: Problem, quantities: Quantities, mode: least_squares.Mode
             "The stated uncertainty of an input is about as large as its spread over the rows, so "
             "its effect can be corrected only in part and its coefficient is not to be trusted."
         )
-        quantities.table.warn(Notice("unidentified", message))
+        table.warn(Notice("unidentified", message))
     problem = replace(problem, features=calibrated.features, observed=calibrated.observed)
     pilot = least_squares.find_mode(problem, mode.free)
     coefficients = {n: value[:, 0] for n, value in problem.coefficients(pilot.free[None]).items()}

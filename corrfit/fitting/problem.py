@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from corrfit.arrays import Array, Arrays
+from corrfit.arrays import Array, Arrays, even_sample
 from corrfit.models.curve import Curve
 from corrfit.models.priors import Prior, Support
 from corrfit.models.rewriting import is_affine
@@ -76,8 +76,7 @@ class Problem:
     def even_rows(self, most: int) -> Array:
         """An even sample that still holds every level, each first seen in the same order."""
         firsts = [np.unique(v.codes, return_index=True)[1] for v in self.varying.values()]
-        even = np.linspace(0, len(self) - 1, min(most, len(self))).astype(int)
-        return np.unique(np.concatenate([even, *firsts]))
+        return np.unique(np.concatenate([even_sample(len(self), most), *firsts]))
 
     def sample_of_rows(self, most: int) -> "Problem":
         return self.take(self.even_rows(most))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corrfit.arrays import Array, Arrays
+from corrfit.arrays import Array, Arrays, even_sample
 from corrfit.errors import Notice, Warned
 from corrfit.fitting.diagnostics import accuracy
 from corrfit.fitting.diagnostics.circularity import Sharing
@@ -168,7 +168,29 @@ class FitRecord(Warned):
         return accuracy.errors(self.fitted, self.measured)
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
-        """A row a parameter: mean, sd, median, interval, ESS, R-hat and each published value."""
+        """The coefficients and the scatter, with their intervals.
+
+        Parameters
+        ----------
+        level : float, optional
+            The level of the intervals, by default the fit's own, [-]
+
+        Returns
+        -------
+        DataFrame
+            A row a parameter: `mean, sd, median, lower, upper, ess, r_hat`, and a column for each
+            published set.
+
+        Notes
+        -----
+        The coefficients trade against each other, so build an equation from `point`, not from
+        these medians.
+
+        Examples
+        --------
+        >>> list(corrfit.load("hydrogen-flux@niino").summary(level=0.9).index[:2])
+        ['C', 'm']
+        """
         level = self.level if level is None else level
         check_level(level)
         rows = {}
@@ -192,7 +214,13 @@ class FitRecord(Warned):
         return frame
 
     def to_dict(self) -> dict[str, Any]:
-        """What `corrfit fit --json` prints."""
+        """What `corrfit fit --json` prints.
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").to_dict()["converged"]
+        True
+        """
         table = self.summary().iloc[:, :7].to_dict("index")
         shape, trial = self.regional.shape, self.regional.trial
         kept = self.regional.correction is not None
@@ -223,7 +251,7 @@ class FitRecord(Warned):
         }
 
     def sample_of_rows(self, most: int) -> pd.DataFrame:
-        return self.data.iloc[np.linspace(0, self.rows - 1, min(most, self.rows)).astype(int)]
+        return self.data.iloc[even_sample(self.rows, most)]
 
 
 @dataclass(repr=False)

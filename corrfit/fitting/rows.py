@@ -1,11 +1,11 @@
 """A table's rows, checked against one form."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from corrfit.arrays import Array
+from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice, listing
-from corrfit.fitting import input_noise
 from corrfit.fitting.diagnostics.scale import suspect_scale
+from corrfit.fitting.input_noise import Noise, noise_sources
 from corrfit.fitting.options import Options, given_priors
 from corrfit.fitting.problem import Varying
 from corrfit.fitting.regional.inputs import named_inputs
@@ -20,12 +20,20 @@ from corrfit.tables.table import Table
 
 @dataclass(frozen=True)
 class Rows:
-    """A table's rows, checked against one form."""
+    """A table's rows, checked against one form, with all that the form makes of each row."""
 
     quantities: Quantities
+    curve: Curve
+    features: Arrays
     response: Array
-    groups: Array | None
-    varying: dict[str, Varying]
+    noise: list[Noise]
+    groups: Array | None = None
+    varying: dict[str, Varying] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, curve: Curve, quantities: Quantities) -> "Rows":
+        features, response = curve.checked_features(quantities), curve.checked_response(quantities)
+        return cls(quantities, curve, features, response, noise_sources(curve, quantities))
 
     @property
     def table(self) -> Table:
@@ -34,7 +42,10 @@ class Rows:
     def take(self, keep: Array) -> "Rows":
         return Rows(
             self.quantities.take(keep),
+            self.curve,
+            {name: values[keep] for name, values in self.features.items()},
             self.response[keep],
+            [source.take(keep) for source in self.noise if source.slope[keep].any()],
             None if self.groups is None else self.groups[keep],
             {name: Varying(v.column, v.by_row[keep]) for name, v in self.varying.items()},
         )
@@ -51,18 +62,15 @@ def labelled(table: Table, options: Options) -> Table:
 def check_rows(form: Form, table: Table, options: Options) -> Rows:
     """Raise `BadRows` for rows that the form cannot take. `options` must be checked."""
     curve = Curve.of(form, options.fix, options.errors, given_priors(form, options))
-    quantities = Quantities(bound(table, form))
-    curve.checked_features(quantities)
-    response = curve.checked_response(quantities)
-    input_noise.noise_sources(curve, quantities)
-    named_inputs(curve.form, options, quantities)
+    rows = Rows.of(curve, Quantities(bound(table, form)))
+    named_inputs(curve.form, options, rows.quantities)
     varying = {}
     for name, text in options.vary.items():
         column = table.require(text, "--vary")
         if name in curve.form.coefficients:
             varying[name] = Varying(column, table.complete_labels(column))
     groups = table.complete_labels(options.group) if options.group else None
-    return Rows(quantities, response, groups, varying)
+    return replace(rows, groups=groups, varying=varying)
 
 
 def review(form: Form, rows: Rows) -> None:

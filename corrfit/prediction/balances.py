@@ -7,12 +7,12 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, unknown_name
 from corrfit.models.binding import physics_for_solving
 from corrfit.models.form import Form
+from corrfit.physics.outcomes import WALL, WALL_TEMPERATURES
 from corrfit.physics.provenance import depends_on
 from corrfit.physics.rules import PHYSICS
 from corrfit.tables.table import Table
 
 UNKNOWNS = ("T_w", "dT_sat", "dT_cond", "dT", "q")
-WALL = frozenset({"T_w", "dT", "dT_sat", "dT_cond", "h"})
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,23 @@ class Balance:
     @property
     def readings(self) -> set[str]:
         """The quantities whose measurement error is an error in the measured variable."""
-        return set(WALL - {"h"}) if self.reference else {self.variable} & {"q"}
+        return set(WALL_TEMPERATURES) if self.reference else {self.variable} & {"q"}
+
+
+def is_for_h(form: Form) -> bool:
+    """Whether the response is h or something that restates it, and not an overall U."""
+    return depends_on(form.response, WALL | {"q"}) and form.response not in ("U", "UA")
+
+
+def rises_with_h(form: Form) -> bool:
+    return form.response not in WALL_TEMPERATURES
 
 
 def wall_balance(name: str, form: Form, table: Table) -> Balance:
     """q = h dT, with the difference that the form's physics calls for."""
     if name not in UNKNOWNS:
         raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
-    if not depends_on(form.response, WALL | {"q"}) or form.response in ("U", "UA"):
+    if not is_for_h(form):
         cure = (
             " To predict U, duty and outlet temperature, use `corrfit rate`."
             if form.response in ("U", "UA")
@@ -71,7 +80,7 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
             (rise,),
             frozenset({"q", "h"}),
             lambda given, q: {"q": q, "h": q / given[rise]},
-            rising=form.response not in WALL - {"h"},
+            rising=rises_with_h(form),
         )
 
     def trial(given: Arrays, difference: Array) -> Arrays:
@@ -80,6 +89,4 @@ def wall_balance(name: str, form: Form, table: Table) -> Balance:
 
     limits = (1e-2, 3000.0) if physics == "single-phase" else (1e-3, 300.0)
     given = ("q", reference) if name == "T_w" else ("q",)
-    return Balance(
-        name, rise, limits, given, WALL, trial, form.response in WALL - {"h"}, reference, sign
-    )
+    return Balance(name, rise, limits, given, WALL, trial, not rises_with_h(form), reference, sign)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from corrfit.arrays import even_sample
 from corrfit.errors import InputError
 from corrfit.fitting.diagnostics import accuracy
 from corrfit.fitting.record import DesignError, FitRecord
@@ -16,7 +17,7 @@ DESIGN_ROWS = 1000
 def design_error(fit: FitRecord, rows: Rows) -> DesignError | None:
     form = fit.curve.form
     coefficients = {n: np.atleast_1d(v) for n, v in fit.point_values(fit.data).items()}
-    keep = np.unique(np.linspace(0, fit.rows - 1, DESIGN_ROWS).astype(int))
+    keep = even_sample(fit.rows, DESIGN_ROWS)
     table = rows.table.take(keep)
     try:
         difference = wall_balance("q", form, table).given[0]

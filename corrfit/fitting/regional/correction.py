@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from corrfit.arrays import Array, Arrays
+from corrfit.arrays import Array, Arrays, even_sample
 from corrfit.fitting.regional.geometry import (
     axes_of,
     distance_when_unseen,
-    even_sample,
     footprint_of,
     spread_out,
 )

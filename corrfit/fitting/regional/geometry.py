@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrfit.arrays import Array, Arrays
+from corrfit.arrays import Array, Arrays, even_sample
 from corrfit.models.regional.space import Axes, Axis, Footprint, coordinates, distances
 
 MOST_ANCHORS = 300
@@ -17,10 +17,6 @@ SAMPLED_ROWS = 1500
 SAME_SETTING = 0.01
 # Of the logarithm of an input.
 LEAST_SPREAD = 0.25
-
-
-def even_sample(count: int, most: int) -> Array:
-    return np.linspace(0, count - 1, min(most, count)).astype(int)
 
 
 def _axis(name: str, values: Array, least_skewed: bool) -> Axis | None:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from corrfit.arrays import Array
+from corrfit.arrays import Array, even_sample
 from corrfit.fitting.inference import Inference
 from corrfit.fitting.options import AUTO, CONSTANT, Options
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.regional import coverage
 from corrfit.fitting.regional.correction import FormDraws, learn_correction
-from corrfit.fitting.regional.geometry import axes_for_a_form, even_sample, footprint_of
+from corrfit.fitting.regional.geometry import axes_for_a_form, footprint_of
 from corrfit.fitting.regional.held_out import HeldOut
 from corrfit.fitting.regional.inputs import Inputs, choose_inputs
 from corrfit.fitting.regional.scatter import learn_shape

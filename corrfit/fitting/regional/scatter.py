@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrfit.arrays import Array, Arrays
-from corrfit.fitting.regional.geometry import axes_of, even_sample
+from corrfit.arrays import Array, Arrays, even_sample
+from corrfit.fitting.regional.geometry import axes_of
 from corrfit.fitting.regional.held_out import HeldOut
 from corrfit.models.regional.scatter import ScatterShape
 from corrfit.models.regional.space import Axes, coordinates

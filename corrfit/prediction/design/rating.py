@@ -9,10 +9,10 @@ import pandas as pd
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, unknown_name
 from corrfit.models.form import Form
-from corrfit.physics.provenance import depends_on
+from corrfit.physics.outcomes import WALL
 from corrfit.physics.quantities import RESTATES, unit_of
 from corrfit.prediction import bands
-from corrfit.prediction.balances import WALL, Balance
+from corrfit.prediction.balances import Balance, is_for_h, rises_with_h
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.draws import Draws, pairing, through
 from corrfit.prediction.ensemble import SOLVED_DRAWS, Ensemble
@@ -102,14 +102,13 @@ def _pair(boiling: Ensemble, water: Ensemble, table: Table, skip: bool) -> _Rate
             f"{water.form.name} gives {water.response}."
         )
     form = boiling.form
-    is_for_h = depends_on(form.response, WALL | {"q"}) and form.response not in ("U", "UA")
-    if not is_for_h or form.physics not in (None, "boiling"):
+    if not is_for_h(form) or form.physics not in (None, "boiling"):
         raise InputError(f"With --water, FIT is the boiling side's, which {form.name} is not.")
     water, given = replace(water, response="h_water"), (*_WATER, "t_wall", "k_wall", "h_water")
     balance = Balance("h", "h", (1.0, 1e7), given, _OF_EVAPORATOR, _in_series, rising=True)
 
     def solving(form: Form, _: Table) -> Balance:
-        return replace(balance, rising=form.response not in WALL - {"h"})
+        return replace(balance, rising=rises_with_h(form))
 
     def solved(rows: Table, h_water: Array) -> Batch:
         return boiling.batch(rows.with_values("h_water", h_water, is_si=True), solving)
