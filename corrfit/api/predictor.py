@@ -24,7 +24,7 @@ from corrfit.prediction.batch import Batch
 from corrfit.prediction.design.marching import march
 from corrfit.prediction.design.rating import rate
 from corrfit.prediction.design.record import MarchRecord
-from corrfit.prediction.ensemble import Ensemble
+from corrfit.prediction.ensemble import Ensemble, draws_for_bands
 from corrfit.prediction.stack import StackRecord
 from corrfit.progress import announce
 from corrfit.tables.opening import Data
@@ -57,14 +57,26 @@ class Predictor(Warned):
             )
 
     def _batch(
-        self, data: Data, solve_for: str | None, reading: Reading, seed: int | None = None
+        self,
+        data: Data,
+        solve_for: str | None,
+        reading: Reading,
+        seed: int | None,
+        only_bands_at: float | None = None,
     ) -> Batch:
+        """If nothing but a band is wanted, a large table gets it from fewer draws."""
         check_seed(seed or 0)
+        table, most = read_rows(data, self._ensemble.fit, **reading), None
+        if only_bands_at and not solve_for:
+            most = draws_for_bands(len(table), only_bands_at)
+            if most < len(self._ensemble.members[0][0].posterior):
+                table.note(f"{table.source} is large, so its bands come from {most:,} draws.")
         return self._ensemble.batch(
-            read_rows(data, self._ensemble.fit, **reading),
+            table,
             partial(wall_balance, solve_for) if solve_for else None,
             skip=reading.get("skip_bad_rows", False),
             seed=seed,
+            most_draws=most,
         )
 
     def predict(
@@ -78,23 +90,49 @@ class Predictor(Warned):
         seed: int | None = None,
         **reading: Unpack[Reading],
     ) -> pd.DataFrame:
-        """The rows of `data`, in SI and in order, followed by their predictions.
+        """Predict some rows, with bands for a new measurement and for the curve.
 
-        `median, lower, upper` describe a new measurement in a new run, and `curve_lower,
-        curve_upper` the correlation itself. `flags` gives the reasons to distrust a row. A form
-        for Nu also gives `h_median, h_lower, h_upper` if the rows allow; likewise q for Bo, and
-        dp_dz for phi2_l.
+        Parameters
+        ----------
+        data : str, Path, DataFrame or dict
+            The rows, as for `corrfit.fit`.
+        level : float, optional
+            The level of the bands, by default the fit's own, [-]
+        solve_for : str, optional
+            "T_w", "dT_sat", "dT_cond", "dT" or "q": solve the form with q = h dT and predict
+            that, never reading the table's own.
+        limit : float or str, optional
+            In SI, or with a unit as in "800 K". Adds `p_exceed`, the chance of passing it.
+        not_exceeded : float, optional
+            Such as 0.99. Adds the value that is not exceeded with that probability, [-]
+        seed : int, optional
+            For the scatter's draws, by default the fit's own.
+        **reading
+            How to read `data`, as for `corrfit.fit`.
 
-        `solve_for` (`T_w`, `dT_sat`, `dT_cond`, `dT` or `q`) solves the form with q = h dT and
-        predicts that quantity, never reading the table's own. `limit` (SI, or text with a unit)
-        adds `p_exceed`. `not_exceeded` (such as 0.99) adds the value not exceeded at that level.
+        Returns
+        -------
+        DataFrame
+            The rows in SI and in order. Then `median, lower, upper` for a measurement in a new
+            run, `curve_lower, curve_upper` for the correlation itself, and `flags`, the reasons
+            to distrust a row. A form for Nu also gives `h_median, h_lower, h_upper` if the rows
+            allow; likewise q for Bo, and dp_dz for phi2_l.
+
+        Examples
+        --------
+        >>> fit = corrfit.load("hydrogen-flux@niino")
+        >>> point = {"fluid": "ParaHydrogen", "T_b": 50, "P [MPa]": 5, "G": 3500, "q [MW/m2]": 9}
+        >>> point |= {"D [mm]": 4, "x_over_D": 40, "roughness [um]": 0.55}
+        >>> wall = fit.predict(point, solve_for="T_w").iloc[0]
+        >>> bool(50 < wall["lower"] < wall["median"] < wall["upper"])
+        True
         """
         level = self._level(level)
         if not_exceeded is not None:
             check_level(not_exceeded, "--not-exceeded")
-        if limit is not None or not_exceeded is not None:
+        if has_margins := limit is not None or not_exceeded is not None:
             self._require_bands("take margins from")
-        batch = self._batch(data, solve_for, reading, seed)
+        batch = self._batch(data, solve_for, reading, seed, None if has_margins else level)
         balance = batch.forecasts[0].balance
         if balance and balance.name == "T_w" and balance.wall_sign > 0:
             coldest = batch.forecasts[0].quantities[balance.given[-1]].min()
@@ -122,17 +160,47 @@ class Predictor(Warned):
         level: float | None = None,
         **reading: Unpack[Reading],
     ) -> pd.DataFrame:
-        """Rate an exchanger from its inlets: `U` or `UA`, the duty `Q` and the outlets, with bands.
+        """Rate an exchanger from its inlets, by effectiveness and NTU.
 
-        An evaporator needs `T_in`, `T_sat`, `area`, the form's own inputs, and the water flow as
-        `m_water` or as `V` and `A_flow`. Either this is a fit of U, or it is the boiling side's and
-        `water` (a fit, a file or a published set) is the water side's; `t_wall` and `k_wall` are
-        then needed too.
+        For an evaporator, Q = m c_p (T_in - T_sat) (1 - exp(-U A / (m c_p))).
 
-        Two single-phase streams need `T_hot_in`, `T_cold_in`, their fluids and their flows. `flow`
-        is `counter` or `parallel`; the default is the table's `arrangement`, or else `counter`.
+        Parameters
+        ----------
+        data : str, Path, DataFrame or dict
+            An evaporator needs `T_in`, `T_sat`, `area`, the form's own inputs, and the water flow
+            as `m_water` or as `V` and `A_flow`. Two single-phase streams need `T_hot_in`,
+            `T_cold_in`, their fluids and their flows.
+        water : Fit, Published or str, optional
+            The water side, if this is the boiling side and not a fit of U. The rows then need
+            `t_wall` and `k_wall` too.
+        flow : str, optional
+            "counter" or "parallel". By default the table's `arrangement`, or else "counter".
+        level : float, optional
+            The level of the bands, by default the fit's own, [-]
+        **reading
+            How to read `data`, as for `corrfit.fit`.
 
+        Returns
+        -------
+        DataFrame
+            The rows, then `U` [W/m2/K] or `UA` [W/K], the duty `Q` [W] and the outlet
+            temperatures [K], each with `_median`, `_lower` and `_upper`.
+
+        Notes
+        -----
         The table's own q, U and outlet temperatures are never read.
+
+        Examples
+        --------
+        >>> boiling = corrfit.load("power-law-boiling-broken@nakaoka-r22")
+        >>> rated = boiling.rate(
+        ...     "nakaoka-evaporator",
+        ...     water="plate-water@nakaoka",
+        ...     where="day == '1984-01-26'",
+        ...     set={"m_water": "38 kg/s", "D_water": "4 mm"},
+        ... )
+        >>> bool((rated["T_out_median"] < rated["T_in"]).all())
+        True
         """
         level, table = self._level(level), read_rows(data, self._ensemble.fit, **reading)
         skip = reading.get("skip_bad_rows", False)
@@ -151,14 +219,50 @@ class Predictor(Warned):
         seed: int | None = None,
         **reading: Unpack[Reading],
     ) -> March:
-        """March energy and momentum down each channel, and solve for the wall at each station.
+        """March down heated channels from their inlets, and solve for the wall at each station.
 
-        Rows of one `group` are the stations of one channel, heated from z = 0. Each needs `fluid`,
-        `T_in`, `P_in`, `D`, `G` or `m_dot`, `z` or `x_over_D`, and `q`. `friction` is a fit, a
-        file or a published set for f; the default is Colebrook's. `limit` (in K, or text with a
-        unit) adds `p_exceed`, which for a channel is the chance that any station passes it.
+        With v the specific volume, i + (G v)^2 / 2 rises by the heat added, and P + G^2 v falls
+        by the integral of f G^2 v / (2 D) dz [1]_.
 
+        Parameters
+        ----------
+        data : str, Path, DataFrame or dict
+            A row a station, with `fluid`, `T_in`, `P_in`, `D`, `G` or `m_dot`, `z` or `x_over_D`,
+            and `q`. Heating starts at z = 0.
+        friction : Fit, Published or str, optional
+            A fit, its file or a published set for f. By default Colebrook's.
+        limit : float or str, optional
+            In K, or with a unit. Adds `p_exceed`, for a channel the chance that any station
+            passes it.
+        group : str, optional
+            The column that names each row's channel.
+        level : float, optional
+            The level of the bands, by default the fit's own, [-]
+        seed : int, optional
+            For the scatter's draws, by default the fit's own.
+        **reading
+            How to read `data`, as for `corrfit.fit`.
+
+        Returns
+        -------
+        March
+            The `stations`, and each channel's hottest wall [K] and pressure drop [Pa].
+
+        Notes
+        -----
         The table's own T_b, P and wall temperature are never read.
+
+        Examples
+        --------
+        >>> tube = {"fluid": "ParaHydrogen", "T_in": 30, "P_in": 5e6, "G": 3000, "D": 0.004}
+        >>> tube |= {"roughness": 5e-7, "z": [0.03, 0.1, 0.2], "q [MW/m2]": [4, 7, 5]}
+        >>> result = corrfit.load("hydrogen-flux@niino").march(tube, limit="500 K")
+        >>> float(result.channels["z_median"].iloc[0])
+        0.1
+
+        References
+        ----------
+        .. [1] Niino, Suzuki, Kumakawa, Sakamoto and Sasaki (1979), NAL TR-583, eqs. A-6 to A-10.
         """
         level = self._level(level)
         check_seed(seed or 0)
@@ -187,11 +291,40 @@ class Predictor(Warned):
         seed: int | None = None,
         **reading: Unpack[Reading],
     ) -> pd.DataFrame:
-        """Joint draws in SI, to push through your own model: a row a draw, a column a data row.
+        """Joint draws of the prediction, to push through a model of your own.
 
-        One draw uses one set of coefficients for every row. With `scatter`, rows of one run also
-        share the part of the scatter that runs share. All rows count as one run unless `group`
-        names a column that tells runs apart. A draw with no solution is infinite.
+        Parameters
+        ----------
+        data : str, Path, DataFrame or dict
+            The rows, as for `corrfit.fit`.
+        solve_for : str, optional
+            As for `predict`.
+        scatter : bool
+            True for new measurements, and False for the curve alone.
+        group : str, optional
+            The column that tells runs apart. By default all rows count as one run.
+        seed : int, optional
+            For the scatter's draws, by default the fit's own.
+        **reading
+            How to read `data`, as for `corrfit.fit`.
+
+        Returns
+        -------
+        DataFrame
+            In SI: a row a draw, and a column a row of `data`. A draw with no solution is infinite.
+
+        Notes
+        -----
+        One draw uses one set of coefficients for every row. Rows of one run also share the part
+        of the scatter that runs share.
+
+        Examples
+        --------
+        >>> fit = corrfit.load("hydrogen-flux@niino")
+        >>> point = {"fluid": "ParaHydrogen", "T_b": 50, "P [MPa]": 5, "G": 3500, "q [MW/m2]": 9}
+        >>> point |= {"D [mm]": 4, "x_over_D": 40, "roughness [um]": 0.55}
+        >>> fit.draws(point, solve_for="T_w").shape
+        (1000, 1)
         """
         self._require_bands("draw from")
         batch = self._batch(data, solve_for, reading, seed)

@@ -95,15 +95,21 @@ def load_fitted(source: str, level: float | None) -> Any:
 
 def write_comparison(comparison: Any, folder: Path) -> None:
     from corrfit.reporting import plots
-    from corrfit.reporting.sheets import write_table
 
     make_folder(folder)
     comparison.save(folder / "comparison.nc")
     comparison.stack.save(folder / "stack.nc")
     comparison.best.save(folder / "best.nc")
-    marks = {"flags": "synthetic"} if comparison.is_synthetic else {}
-    write_table(comparison.ranking.assign(**marks), folder / "ranking.csv")
+    write_ranking(comparison, folder)
     for kind, draw in plots.kinds(comparison).items():
         plots.save(draw(comparison), folder / f"{kind}.png")
     comparison.report(folder / "report.html")
     say(f"Wrote the comparison, its stack, its best fit, plots and a report to {folder}.")
+
+
+def write_ranking(result: Any, folder: Path) -> None:
+    from corrfit.reporting.sheets import write_table
+
+    frame = result.ranking.assign(**{"flags": "synthetic"} if result.is_synthetic else {})
+    frame.attrs = {"computed": list(frame)}
+    write_table(frame, folder / "ranking.csv")

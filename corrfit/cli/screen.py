@@ -12,11 +12,9 @@ from corrfit.physics.library import KINDS
 
 def _write(result: Any, folder: Path) -> None:
     from corrfit.reporting import plots, screening
-    from corrfit.reporting.sheets import write_table
 
     make_folder(folder)
-    marks = {"flags": "synthetic"} if result.is_synthetic else {}
-    write_table(result.ranking.assign(**marks), folder / "ranking.csv")
+    output.write_ranking(result, folder)
     write_text(folder / "ranking.tex", screening.as_latex(result))
     plots.save(result.plot(), folder / "parity.png")
     result.report(folder / "report.html")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from corrfit.arrays import Array
 from corrfit.fitting.problem import Problem
@@ -21,6 +20,8 @@ def descend(
     budget: int = 200,
 ) -> tuple[Array, float]:
     """The nearest minimum of the squared residuals plus the `prior` equations, and its cost."""
+    from scipy.optimize import least_squares
+
     matrix, target = prior
     weights = 1 / np.broadcast_to(row_sd, len(problem))
 

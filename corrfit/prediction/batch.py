@@ -18,8 +18,8 @@ from corrfit.prediction.members import Member
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table
 
-# Rows times draws that are held at once.
-BLOCK = 2_000_000
+# Rows times draws that are held at once. Much more would not fit the processor's cache.
+BLOCK = 500_000
 
 
 @dataclass
@@ -159,6 +159,7 @@ class Batch:
         frame.attrs = {
             "quantity": self.name,
             "level": level,
+            "computed": list(results),
             "warnings": list(table.notices),
             "notes": list(table.notes),
         }

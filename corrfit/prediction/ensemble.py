@@ -19,6 +19,10 @@ from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
 
 SOLVED_DRAWS = 1000
+# Rows times draws, beyond which plain bands are taken from fewer draws.
+MOST_CELLS = 100_000_000
+# They still come from enough draws to leave this many beyond each end.
+TAIL_DRAWS = 25
 # These describe the fit itself, and so every prediction from it.
 _LASTING = ("not-converged", "synthetic", "few-groups", "unidentified", "clustered")
 
@@ -94,3 +98,8 @@ class Ensemble:
         name = forecasts[0].balance.name if forecasts[0].balance else self.response
         unit = curve.unit if name == curve.form.response else unit_of(name)
         return Batch(table, kept, members, forecasts, name, unit)
+
+
+def draws_for_bands(rows: int, level: float) -> int:
+    """How many draws a table of `rows` can afford, and its band needs."""
+    return max(MOST_CELLS // rows, SOLVED_DRAWS, round(2 * TAIL_DRAWS / (1 - level)))

@@ -30,7 +30,14 @@ class StackRecord[F: FitRecord](Warned):
         return self.physical or (first if agreed else RESTATES.get(first, first))
 
     def summary(self) -> pd.DataFrame:
-        """Each member's weight and equation."""
+        """Each member's weight and equation.
+
+        Examples
+        --------
+        >>> result = corrfit.compare("chiyoda-synthetic", "lockhart-martinelli", folds=2)
+        >>> list(result.stack.summary()["weight"])
+        [1.0]
+        """
         names = pd.Index([fit.name for fit in self.fits], name="name")
         return pd.DataFrame(
             {"weight": self.weights, "equation": [fit.form.text for fit in self.fits]}, index=names

@@ -1,15 +1,19 @@
 """Tables as CSV or xlsx, with users' text kept as text."""
 
+import csv
+import io
 import math
 import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from corrfit.files import PathLike, write_text, writing
 from corrfit.physics.quantities import with_unit
 
+RESULT_DIGITS, ALL_DIGITS = 6, 15
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?\s*|-+")
 
@@ -25,16 +29,33 @@ def _header(frame: pd.DataFrame) -> list[str]:
     return [with_unit(str(name), units.get(name, "")) for name in frame.columns]
 
 
+def _digits(frame: pd.DataFrame) -> dict[Any, int]:
+    """For each computed column. Rounding moves no band's end by a thousandth of its width."""
+    computed, digits = frame.attrs.get("computed", ()), RESULT_DIGITS
+    for lower in (name for name in computed if name.endswith("lower")):
+        low, high = frame[lower], frame[lower.removesuffix("lower") + "upper"]
+        with np.errstate(all="ignore"):
+            narrowness = (abs(high) / (high - low)).to_numpy(float)
+        narrowest = narrowness[np.isfinite(narrowness)].max(initial=1)
+        digits = max(digits, math.ceil(3.7 + math.log10(narrowest)))
+    return dict.fromkeys(computed, min(digits, ALL_DIGITS))
+
+
+def _cells(column: pd.Series, digits: int) -> list[Any]:
+    codes, distinct = pd.factorize(column)
+    shown = f"%.{digits}g".__mod__ if column.dtype.kind == "f" else as_text_cell
+    # A missing value has the code -1, and so takes the last entry.
+    return np.array([*map(shown, distinct.tolist()), ""], dtype=object)[codes].tolist()
+
+
 def to_csv(frame: pd.DataFrame) -> str:
-    """With the units of `frame.attrs` in the headers."""
-    safe = pd.DataFrame(
-        {
-            name: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text_cell)
-            for name, column in frame.items()
-        }
-    )
-    header = [as_text_cell(title) for title in _header(frame)]
-    return safe.to_csv(index=False, header=header, float_format="%.15g", lineterminator="\n")
+    """With the units of `frame.attrs` in the headers. Only its `computed` columns are rounded."""
+    sink, digits = io.StringIO(), _digits(frame)
+    writer = csv.writer(sink, lineterminator="\n")
+    writer.writerow(map(as_text_cell, _header(frame)))
+    columns = (_cells(column, digits.get(name, ALL_DIGITS)) for name, column in frame.items())
+    writer.writerows(zip(*columns, strict=True))
+    return sink.getvalue()
 
 
 def put_row(sheet: Any, row: int, values: list[Any], bold: bool = False) -> None:

@@ -16,6 +16,8 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _PLAIN = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
+# The commonest cells, which need no closer look.
+_POINT_FOR_SURE = re.compile(r"-?\d+\.(\d\d?|\d{4,})([eE][-+]?\d+)?", re.ASCII)
 _DASHES = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CERTAIN_CODES = [9.9e37, 9.91e37, 9.99e37, 9.999e37, 9.9999e37]
@@ -57,7 +59,7 @@ def _match(cell: str) -> re.Match[str] | None:
 def looks_numeric(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is not None
-    return any(not math.isnan(to_number(cell, mark)) for mark in ".,")
+    return not (math.isnan(to_number(cell, ".")) and math.isnan(to_number(cell, ",")))
 
 
 def is_percentage(cell: Any) -> bool:
@@ -88,6 +90,9 @@ def decimal_evidence(cells: Iterable[Any]) -> tuple[set[str], str | None]:
     """The marks that some cell proves to be decimal, and a cell that could be read either way."""
     proven, doubtful = set(), None
     for cell in cells:
+        if isinstance(cell, str) and _POINT_FOR_SURE.fullmatch(cell):
+            proven.add(".")
+            continue
         match = _match(cell) if isinstance(cell, str) else None
         if not match or match["digits"].isdigit():
             continue

@@ -45,11 +45,13 @@ class Column:
 
 
 def _label(cell: Any) -> str:
+    if isinstance(cell, str):
+        return " ".join(cell.replace("\0", " ").split())
     if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return " ".join(str(cell).replace("\0", " ").split())
+    return _label(str(cell))
 
 
 class AlongChannels(Protocol):
@@ -213,11 +215,8 @@ class Table:
                 pass
             else:
                 # 12.500 beside decimal commas in other columns would be twelve thousand.
-                if (
-                    self.decimal
-                    or decimal_evidence(column.cells[:200])[0]
-                    or not decimal_evidence(column.cells[:200])[1]
-                ):
+                proven, doubtful = decimal_evidence(column.cells[:200])
+                if self.decimal or proven or not doubtful:
                     return values
         mark = self._decimal_mark(column)
         values = np.array([to_number(cell, mark) for cell in column.cells], dtype=float)
@@ -236,7 +235,7 @@ class Table:
             causes[at] = f"'{shown}' is not a number" if shown else "blank (a missing value)"
         for at in np.flatnonzero(overloads(values) & np.isfinite(values)).tolist():
             causes[at] = f"{values[at]:.10g} is a logger's code for an overload or a missing value"
-        if to_si.unit and cells.dtype == object and "%" in str(cells.tolist()):
+        if to_si.unit and cells.dtype == object and "%" in "".join(map(str, cells.tolist())):
             for at in (at for at, cell in enumerate(cells.tolist()) if is_percentage(cell)):
                 causes[at] = f"'{_label(cells[at])}' is a percentage, but {name} has a unit"
         if causes and not allow_blank:

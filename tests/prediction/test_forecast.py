@@ -5,6 +5,7 @@ import pytest
 from helpers import warned
 
 import corrfit
+from corrfit.prediction import ensemble
 
 
 def test_draws_are_joint_and_share_a_runs_offset(simulated):
@@ -94,3 +95,17 @@ def test_stating_one_uncertainty_keeps_the_others_of_the_fit(precise):
     assert log_sd(fit, {"Re": 3e4}, uncertainty={"h": "10%"}) == pytest.approx(
         np.hypot(0.1, 0.2 / 40**0.5), rel=0.04
     )
+
+
+def test_a_large_table_gets_its_bands_from_fewer_draws_but_not_its_margins(hydrogen, monkeypatch):
+    rows = hydrogen.data[::20]
+    whole = hydrogen.predict(rows, not_exceeded=0.99)
+    monkeypatch.setattr(ensemble, "MOST_CELLS", 1)
+    quick = hydrogen.predict(rows)
+    assert "1,000 draws" in quick.attrs["notes"][-1]
+    # The 97.5% point of 1,000 normal draws has a standard error of 4.3% of the half-width.
+    half = np.log(whole.upper / whole.lower) / 2
+    for end in ("lower", "upper"):
+        assert 0 < abs(np.log(quick[end] / whole[end]) / half).max() < 3 * 0.043
+    assert hydrogen.predict(rows, not_exceeded=0.99).equals(whole)
+    assert not hydrogen.predict(rows, level=0.99).attrs["notes"]

@@ -20,7 +20,14 @@ class MarchRecord(Warned):
     warnings: list[Notice]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `corrfit march --json` prints."""
+        """What `corrfit march --json` prints.
+
+        Examples
+        --------
+        >>> tube = corrfit.datasets.load("niino-hydrogen").query("run == '24-2'")
+        >>> len(corrfit.load("hydrogen-flux@niino").march(tube).to_dict()["channels"])
+        1
+        """
         return {
             "level": self.level,
             "limit": self.limit,

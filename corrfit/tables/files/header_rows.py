@@ -27,17 +27,22 @@ _PROCESSING = {
     "average",
     "sample",
 }
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _UNITS_LABEL = re.compile(r"#? ?\W?units?\W*", re.IGNORECASE)
 
 
 def text(cell: Any) -> str:
     """Without the quotes that some programs put about every name."""
     words = " ".join(str(cell).split())
-    return words[1:-1].strip() if re.fullmatch(r"'[^']*'|\"[^\"]*\"", words) else words
+    return words[1:-1].strip() if _QUOTED.fullmatch(words) else words
 
 
 def filled(cells: list[Any]) -> list[int]:
     return [place for place, cell in enumerate(cells) if not isinstance(cell, str) or cell.strip()]
+
+
+def is_blank(cells: list[Any]) -> bool:
+    return all(isinstance(cell, str) and not cell.strip() for cell in cells)
 
 
 def numbers_in(cells: list[Any]) -> Places:

@@ -16,6 +16,7 @@ from corrfit.tables.files.header_rows import (
     Header,
     Places,
     filled,
+    is_blank,
     is_wordy,
     numbers_in,
     text,
@@ -97,7 +98,7 @@ def _top(rows: list[Row], numeric: Places, grid: Grid) -> Header | None:
 
 
 def _starts_with(label: re.Pattern[str], cells: list[Any]) -> bool:
-    return bool(label.fullmatch(next(text(cell) for cell in cells if text(cell))))
+    return bool(label.fullmatch(next(filter(None, map(text, cells)))))
 
 
 def _without_footer(rows: list[Row], numeric: frozenset[int], spaced: bool) -> list[Row]:
@@ -205,10 +206,10 @@ def _data_rows(
         block = [row for row in block if not _is_comment(row[1])]
         block = [row for row in block if not _starts_with(_SUMMARY, row[1])] or block
         kept += _without_footer(block, numeric, grid.delimiter == " ")
+    leftmost = min(numeric)
     for row in kept:
-        if isinstance(
-            first := row[1][min(min(numeric), len(row[1]) - 1)], str
-        ) and not looks_numeric(first):
+        first = row[1][min(leftmost, len(row[1]) - 1)]
+        if isinstance(first, str) and not looks_numeric(first):
             _check_note(row, header, grid)
     return kept
 
@@ -268,7 +269,7 @@ def _renamed(titles: list[str], columns: Sequence[str], grid: Grid) -> list[str]
 
 def find_table(grid: Grid, columns: Sequence[str] | None = None) -> Layout:
     """`columns` names the columns, in place of a header or where there is none."""
-    rows = [(number, cells) for number, cells in grid.rows if filled(cells)]
+    rows = [(number, cells) for number, cells in grid.rows if not is_blank(cells)]
     numeric = _number_columns(rows)
     if not numeric:
         raise InputError(f"{grid.source} has no rows of numbers. Give a header and a row a point.")
