@@ -1,6 +1,7 @@
 """What the terminal, the report and the exports all say about a result, worded once."""
 
 import ast
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,9 @@ from corrfit.prediction.stack import StackRecord
 
 ROUNDING_TOLERANCE = 5e-4
 SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
-_DIFFERENCES = {"dT": "T_w - T_b", "dT_cond": "T_sat - T_w"}
+_PLAIN_WORD = re.compile(r"(a|[A-Za-z][a-z'-]+)[,;:]?")
+_JOINING = {"a", "and", "at", "by", "for", "from", "in", "is", "less", "of", "over", "the", "with"}
+DIFFERENCES = {"dT": "T_w - T_b", "dT_cond": "T_sat - T_w"}
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,24 @@ def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
     if form.is_summed:  # What was fitted is its form for f.
         parts = [(name, tree) for name, tree in parts[1:] if ex.called(tree) != ex.POINTS]
     return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
+
+
+def equation_lines(fit: FitRecord) -> list[str]:
+    """As plain text."""
+    lines = (f"{name} = {ast.unparse(tree)}" for name, tree in fitted_equations(fit))
+    return [re.sub(r"(?<=\d)\.0\b", "", line.replace(" ** ", "^")) for line in lines]
+
+
+def digits(fit: FitRecord) -> list[str]:
+    """Why the equation and the table differ, if they do."""
+    medians = {row[0]: float(row[1]) for row in coefficients(fit).rows}
+    if all(value == medians[name] for name, value in rounded(fit).items()):
+        return []
+    return [
+        "Copy the equation's numbers, not the table's. They differ a little because the "
+        "coefficients trade against each other: the equation has the one set that gives the median "
+        "curve, and the table has each one's own median."
+    ]
 
 
 def level_values(fit: FitRecord) -> list[str]:
@@ -131,7 +152,7 @@ def errors(fit: FitRecord) -> Tabular:
     ]
     if design := fit.design_error:
         unsolved = f" ({design.errors.unsolved:.0%} unsolved)" if design.errors.unsolved else ""
-        label = f"{_DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
+        label = f"{DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
         rows.insert(0 if is_circular else 1, _error_row(label, design.errors))
     flattered = ", which flatter the correction" if fit.regional.correction else ""
     title = f"Error on the fitted rows{flattered}"
@@ -167,14 +188,30 @@ def meaning(fit: FitRecord, name: str) -> str:
     return QUANTITIES[name].meaning if name in QUANTITIES and not is_own else ""
 
 
+def words(name: str) -> str:
+    """A known quantity's meaning, up to its first comma or formula: `Reynolds number`."""
+    found = []
+    for word in QUANTITIES[name].meaning.split() if name in QUANTITIES else ():
+        if not _PLAIN_WORD.fullmatch(word):
+            break
+        found.append(word.rstrip(",;:"))
+        if found[-1] != word:
+            break
+    while found and found[-1] in _JOINING:
+        found.pop()
+    return "" if found[:2] == ["the", "same"] else " ".join(found).removeprefix("the ")
+
+
+def limits(fit: FitRecord) -> dict[str, tuple[float, float]]:
+    """The fitted range of each input, and then of each operating condition behind them."""
+    member, inputs = FittedMember(fit), fit.curve.names
+    conditions = sorted((member.watched() & set(member.region.limits)) - set(inputs))
+    return {name: member.region.limits[name] for name in inputs + conditions}
+
+
 def valid_range(fit: FitRecord) -> Tabular:
-    inputs = fit.curve.names
-    names = inputs + sorted(
-        (FittedMember(fit).watched() & set(FittedMember(fit).region.limits)) - set(inputs)
-    )
     rows = [
-        [n, meaning(fit, n), unit(fit, n), *map(figure, FittedMember(fit).region.limits[n])]
-        for n in names
+        [n, meaning(fit, n), unit(fit, n), *map(figure, ends)] for n, ends in limits(fit).items()
     ]
     if "fluid" in fit.data:
         rows.append(["fluid", ", ".join(map(str, fit.data["fluid"].unique())), "", "", ""])
@@ -184,7 +221,7 @@ def valid_range(fit: FitRecord) -> Tabular:
 
 
 def scored_quantity(comparison: ComparisonRecord | ScreeningRecord) -> str:
-    name = _DIFFERENCES.get(comparison.quantity, comparison.quantity)
+    name = DIFFERENCES.get(comparison.quantity, comparison.quantity)
     return f"{name}, solved for" if comparison.solve_for else f"{name}, as tabulated"
 
 

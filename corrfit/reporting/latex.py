@@ -70,7 +70,7 @@ def number(value: float, digits: int = 10) -> str:
     return rf"{mantissa} \times 10^{{{int(power)}}}" if power else mantissa
 
 
-def _wrapped(node: ast.expr, needed: int) -> str:
+def wrapped(node: ast.expr, needed: int) -> str:
     text, binding = _typeset(node)
     return rf"\left({text}\right)" if binding < needed else text
 
@@ -83,24 +83,24 @@ def _typeset(node: ast.expr) -> tuple[str, int]:
         case ast.Name(id=name):
             return symbol(name), PRODUCT if re.search(r"[/^]|Delta|^-", symbol(name)) else ATOM
         case ast.UnaryOp(op=op, operand=inner):
-            return ("-" if isinstance(op, ast.USub) else "") + _wrapped(inner, PRODUCT), SUM
+            return ("-" if isinstance(op, ast.USub) else "") + wrapped(inner, PRODUCT), SUM
         case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
             return (
                 f"{expression(left)} {'+' if isinstance(op, ast.Add) else '-'} "
-                f"{_wrapped(right, PRODUCT)}",
+                f"{wrapped(right, PRODUCT)}",
                 SUM,
             )
         case ast.BinOp(left, ast.Mult(), right):
-            second = _wrapped(right, PRODUCT)
-            first = expression(left) if isinstance(left, ast.UnaryOp) else _wrapped(left, PRODUCT)
+            second = wrapped(right, PRODUCT)
+            first = expression(left) if isinstance(left, ast.UnaryOp) else wrapped(left, PRODUCT)
             return first + (r" \cdot " if second[0].isdigit() else r" \, ") + second, PRODUCT
         case ast.BinOp(left, ast.Div(), right):
             return rf"\frac{{{expression(left)}}}{{{expression(right)}}}", PRODUCT
         case ast.BinOp(left, ast.Pow(), right):
             exponent = expression(right)
             if isinstance(right, ast.BinOp) and isinstance(right.op, ast.Div):
-                exponent = f"{_wrapped(right.left, PRODUCT)}/{_wrapped(right.right, POWER)}"
-            return f"{{{_wrapped(left, ATOM)}}}^{{{exponent}}}", POWER
+                exponent = f"{wrapped(right.left, PRODUCT)}/{wrapped(right.right, POWER)}"
+            return f"{{{wrapped(left, ATOM)}}}^{{{exponent}}}", POWER
         case ast.Compare(left, [op], [right]):
             return f"{expression(left)} {_RELATIONS[type(op)]} {expression(right)}", SUM
         case ast.List(elts=items) | ast.Tuple(elts=items):

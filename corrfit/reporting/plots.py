@@ -1,4 +1,9 @@
-"""Every plot, each a function of a result that returns a Matplotlib figure."""
+"""Every plot, each a function of a result that returns a Matplotlib figure.
+
+Examples
+--------
+>>> figure = corrfit.plots.residuals(corrfit.load("hydrogen-flux@niino"))
+"""
 
 import re
 from collections.abc import Callable
@@ -60,7 +65,22 @@ _PLOTS: dict[type, list[Plot]] = {
 
 
 def kinds(result: Result | MarchRecord) -> dict[str, Plot]:
-    """The plots that `result` has, by name."""
+    """The plots that a result has.
+
+    Parameters
+    ----------
+    result : Fit, Comparison, Stack, Screening or March
+
+    Returns
+    -------
+    dict
+        By name, the function that draws each from `result`.
+
+    Examples
+    --------
+    >>> list(corrfit.plots.kinds(corrfit.load("hydrogen-flux@niino")))[:2]
+    ['parity', 'collapsed']
+    """
     functions = next(plots for kind, plots in _PLOTS.items() if isinstance(result, kind))
     if isinstance(result, FitRecord):
         lacking: dict[Plot, bool] = {
@@ -74,6 +94,7 @@ def kinds(result: Result | MarchRecord) -> dict[str, Plot]:
 
 
 def plot(result: Result | MarchRecord, kind: str | None = None) -> Figure:
+    """What `result.plot(kind)` calls."""
     available = kinds(result)
     if kind is not None and kind not in available:
         raise unknown_name("plot", kind, available)
@@ -81,5 +102,17 @@ def plot(result: Result | MarchRecord, kind: str | None = None) -> Figure:
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure, whole or not at all.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+    path : str or Path
+        Its ending gives the format, such as .png, .pdf or .svg.
+
+    Examples
+    --------
+    >>> corrfit.plots.save(corrfit.load("hydrogen-flux@niino").plot(), "parity.pdf")
+    """
     with writing(path) as sink:
         figure.savefig(sink, format=Path(path).suffix[1:] or "png", dpi=150)

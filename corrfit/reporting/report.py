@@ -3,33 +3,40 @@
 import ast
 import base64
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import jinja2
 import matplotlib
 from matplotlib import mathtext
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
-from corrfit.errors import Notice
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, latex, plots, regional_facts, screening
+from corrfit.reporting import facts, glossary, latex, plots, regional_facts, screening, verdict
 from corrfit.reporting.plots import Result
 
 _HEADINGS = {
+    "parity": "Predicted against measured",
     "collapsed": "The correlation and its bands",
-    "residuals": "Residuals against each input",
-    "groups": "Error by group",
+    "residuals": "Errors against each input",
+    "groups": "Errors by group",
     "regions": "The band in each region, on held-out groups",
     "correction": "The learned correction",
-    "priors": "Prior against posterior",
+    "calibration": "Are the bands as wide as they should be?",
+    "priors": "What the data changed",
     "prior_predictive": "What the priors alone allow",
     "pairs": "Coefficient pairs",
     "chains": "The sampler's chains",
 }
+# The plots that stand under the verdict, and those that belong with the statistics at the end.
+_LEADING = ("parity", "collapsed", "weights")
+_STATISTICAL = ("prior_predictive", "calibration", "priors", "pairs", "chains")
 
 
 @dataclass
@@ -37,15 +44,34 @@ class _Page:
     title: str
     overview: str
     tables: list[facts.Tabular]
-    warnings: list[Notice]
-    synthetic: str
     equations: list[tuple[str, str | None]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    terms: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Picture:
+    heading: str
+    caption: str
+    source: str
+    inches: float
+
+    @classmethod
+    def of(cls, figure: Figure, heading: str, caption: str = "") -> "Picture":
+        sink = io.BytesIO()
+        figure.savefig(sink, format="png", dpi=130)
+        return cls(
+            heading, " ".join(caption.split()), _embedded(sink, "png"), figure.get_figwidth()
+        )
 
 
 @cache
 def _templates() -> jinja2.Environment:
     return jinja2.Environment(loader=jinja2.PackageLoader("corrfit.reporting"), autoescape=True)
+
+
+def render(template: str, **content: Any) -> str:
+    return _templates().get_template(template).render(**content)
 
 
 def _embedded(content: io.BytesIO, kind: str) -> str:
@@ -86,70 +112,71 @@ def _each_fit(fits: list[FitRecord]) -> facts.Tabular:
     return facts.Tabular("Median error on the fitted rows, with nothing held out", header, rows)
 
 
-def _page(result: Result) -> _Page:
-    synthetic = facts.SYNTHETIC if result.is_synthetic else ""
-    if isinstance(result, FitRecord):
-        tables = [
-            facts.coefficients(result),
-            facts.valid_range(result),
-            facts.errors(result),
-        ]
-        remarks = [
-            *facts.level_values(result),
-            *regional_facts.correction(result),
-            regional_facts.scatter(result),
-            *facts.amplification(result),
-        ]
-        if result.design_error is None:
-            remarks.append(
-                "There is no error in design conditions: it needs a form for h and a table with q."
-            )
-        return _Page(
-            result.name,
-            facts.overview(result),
-            tables,
-            result.warnings,
-            synthetic,
-            _equations(result),
-            remarks,
-        )
-    if isinstance(result, ScreeningRecord):
-        tables = [
-            screening.ranking(result),
-            *([facts.ranking(result.refit)] if result.refit else []),
-        ]
-        remarks = [*screening.footnotes(result), *screening.skipped(result)]
-        title, verdict = f"Published correlations on {result.source}", screening.verdict(result)
-        return _Page(title, verdict, tables, result.warnings, synthetic, remarks=remarks)
-    if isinstance(result, StackRecord):
-        tables = [facts.members(result), _each_fit(result.fits), facts.valid_range(result.fits[0])]
-        return _Page(
-            "Stack of forms", facts.overview(result.fits[0]), tables, result.warnings, synthetic
-        )
+def _fit_page(fit: FitRecord) -> _Page:
+    tables = [facts.coefficients(fit), facts.valid_range(fit), facts.errors(fit)]
+    remarks = [
+        *facts.digits(fit),
+        *facts.level_values(fit),
+        *regional_facts.correction(fit),
+        regional_facts.scatter(fit),
+        *facts.amplification(fit),
+    ]
+    terms = glossary.of_fit(fit)
+    return _Page(fit.name, facts.overview(fit), tables, _equations(fit), remarks, terms)
+
+
+def _screening_page(result: ScreeningRecord) -> _Page:
+    refits = [facts.ranking(result.refit)] if result.refit else []
+    return _Page(
+        f"Published correlations on {result.source}",
+        "",
+        [screening.ranking(result), *refits],
+        remarks=[*screening.footnotes(result), *screening.skipped(result)],
+        terms=glossary.OF_COMPARISON if refits else {},
+    )
+
+
+def _comparison_page(result: ComparisonRecord) -> _Page:
     best = result.best
     leader = facts.coefficients(best)
     tables = [
         facts.ranking(result),
         *facts.breakdowns(result),
         _each_fit([result.fits[name] for name in result.ranking["name"]]),
-        facts.Tabular(
-            f"{best.name}, which scores highest. {leader.title}", leader.header, leader.rows
-        ),
+        replace(leader, title=f"{best.name}, which scores highest. {leader.title}"),
         facts.valid_range(best),
     ]
     remarks = [
-        "The equation above is that of the form which scores highest.",
+        f"The equation is that of {best.name}, which scores highest.",
+        *facts.digits(best),
         *regional_facts.corrections(result),
     ]
+    title, terms = f"Comparison on {best.provenance.source}", glossary.of_fit(best)
     return _Page(
-        f"Comparison on {best.provenance.source}",
-        result.verdict,
+        title,
+        facts.overview(best),
         tables,
-        result.warnings,
-        synthetic,
         _equations(best),
         remarks,
+        glossary.OF_COMPARISON | terms,
     )
+
+
+def _page(result: Result) -> _Page:
+    if isinstance(result, FitRecord):
+        return _fit_page(result)
+    if isinstance(result, ScreeningRecord):
+        return _screening_page(result)
+    if isinstance(result, ComparisonRecord):
+        return _comparison_page(result)
+    first = result.fits[0]
+    tables = [facts.members(result), _each_fit(result.fits), facts.valid_range(first)]
+    return _Page("Stack of forms", facts.overview(first), tables, terms=glossary.of_fit(first))
+
+
+def _content(result: Result) -> dict[str, Any]:
+    synthetic = facts.SYNTHETIC if result.is_synthetic else ""
+    return {"page": _page(result), "verdict": verdict.of(result), "synthetic": synthetic}
 
 
 def _appendix(result: Result) -> list[facts.Tabular]:
@@ -190,27 +217,26 @@ def _appendix(result: Result) -> list[facts.Tabular]:
 
 
 def fragment(result: Result) -> str:
-    """The headline alone, for Jupyter."""
-    return _templates().get_template("fragment.html").render(page=_page(result))
+    """Without the plots and the appendix, for Jupyter."""
+    return render("fragment.html", **_content(result))
 
 
 def write(result: Result, path: PathLike) -> None:
     check_writable(path)
-    figures = []
-    for kind, draw in plots.kinds(result).items():
-        figure, sink = draw(result), io.BytesIO()
-        figure.savefig(sink, format="png", dpi=150)
-        figures.append(
-            (
-                _HEADINGS.get(kind, kind.capitalize()),
-                draw.__doc__,
-                _embedded(sink, "png"),
-                int(88 * figure.get_figwidth()),
-            )
-        )
-    page = (
-        _templates()
-        .get_template("report.html")
-        .render(page=_page(result), figures=figures, appendix=_appendix(result))
+    pictures = {
+        kind: Picture.of(draw(result), _HEADINGS.get(kind, kind.capitalize()), draw.__doc__ or "")
+        for kind, draw in plots.kinds(result).items()
+    }
+    # A screening's ranking says more than its many small plots.
+    is_led_by_table = isinstance(result, ScreeningRecord)
+    leading = [pictures.pop(k) for k in _LEADING if k in pictures and not is_led_by_table]
+    statistical = [pictures.pop(kind) for kind in _STATISTICAL if kind in pictures]
+    page = render(
+        "report.html",
+        **_content(result),
+        leading=leading,
+        checks=list(pictures.values()),
+        statistical=statistical,
+        appendix=_appendix(result),
     )
     write_text(path, page)

@@ -1,9 +1,9 @@
 """Results as plain text."""
 
-import ast
 import io
 import shutil
 import textwrap
+from collections.abc import Mapping
 
 from rich import box
 from rich.console import Console
@@ -12,10 +12,11 @@ from rich.text import Text
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.errors import Warned
 from corrfit.fitting.record import CheckRecord, FitRecord
 from corrfit.prediction.design.record import MarchRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, marching, regional_facts, screening
+from corrfit.reporting import facts, glossary, marching, regional_facts, screening, verdict
 
 
 def _table(content: facts.Tabular) -> str:
@@ -30,31 +31,48 @@ def _table(content: facts.Tabular) -> str:
     return "\n".join([content.title, *(line.rstrip() for line in sink.getvalue().splitlines())])
 
 
-def paragraph(text: str) -> str:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+def paragraph(text: str, indent: str = "") -> str:
     return textwrap.fill(
-        text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        text,
+        min(shutil.get_terminal_size((100, 24)).columns, 100),
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_on_hyphens=False,
+        break_long_words=False,
     )
+
+
+def _entries(entries: Mapping[str, str], indent: str = "") -> list[str]:
+    return [paragraph(f"{term}: {text}", indent) for term, text in entries.items()]
+
+
+def _verdict(result: Warned) -> list[str]:
+    found = verdict.of(result)
+    lines = _entries(found.points)
+    if found.actions:
+        lines.append("What to do about each warning:")
+        lines += _entries({action.code: action.advice for action in found.actions}, "  ")
+    return ["\n".join(lines)]
+
+
+def _terms(terms: Mapping[str, str]) -> str:
+    return "\n".join(["Terms", *_entries(terms, "  ")])
 
 
 def _fit(fit: FitRecord) -> list[str]:
-    equations = [f"{name} = {ast.unparse(tree)}" for name, tree in facts.fitted_equations(fit)]
     names = (
         f"\nCoefficients: {', '.join(fit.form.coefficients) or 'none'}" if fit.form.is_typed else ""
     )
+    remarks = map(paragraph, [*facts.digits(fit), regional_facts.scatter(fit)])
     return [
         f"{fit.name}{names}\n{paragraph(facts.overview(fit))}",
-        "\n    ".join(
-            [
-                "  " + equations[0].replace(" ** ", "^"),
-                *(e.replace(" ** ", "^") for e in equations[1:]),
-                *facts.level_values(fit),
-            ]
-        ),
+        *_verdict(fit),
+        "  " + "\n    ".join([*facts.equation_lines(fit), *facts.level_values(fit)]),
         *map(paragraph, regional_facts.correction(fit)),
-        f"{_table(facts.coefficients(fit))}\n{paragraph(regional_facts.scatter(fit))}",
+        "\n".join([_table(facts.coefficients(fit)), *remarks]),
         "\n".join([_table(facts.errors(fit)), *facts.amplification(fit)]),
         f"{paragraph('Priors: ' + facts.priors(fit))}\n{paragraph(facts.sampler(fit))}",
+        _terms(glossary.of_fit(fit)),
     ]
 
 
@@ -86,15 +104,15 @@ def _check(check: CheckRecord) -> list[str]:
 def _comparison(comparison: ComparisonRecord) -> list[str]:
     tables = [facts.ranking(comparison), *facts.breakdowns(comparison)]
     failures = [f"Failed: {name}: {why}" for name, why in comparison.failed.items()]
-    remarks = [*regional_facts.corrections(comparison), *failures, comparison.verdict]
-    return [*map(_table, tables), *map(paragraph, remarks)]
+    remarks = [*regional_facts.corrections(comparison), *failures]
+    return [*map(_table, tables), *map(paragraph, remarks), _terms(glossary.OF_COMPARISON)]
 
 
 def _screening(result: ScreeningRecord) -> list[str]:
     remarks = map(paragraph, screening.footnotes(result) + screening.skipped(result))
     refit = _comparison(result.refit) if result.refit else []
     table = "\n".join([_table(screening.ranking(result)), *remarks])
-    return [table, *refit, paragraph(screening.verdict(result))]
+    return [*_verdict(result), table, *refit]
 
 
 def as_text(
@@ -111,14 +129,15 @@ def as_text(
     elif isinstance(result, CheckRecord):
         parts = _check(result)
     elif isinstance(result, StackRecord):
-        parts = [_table(facts.members(result))]
+        parts = [*_verdict(result), _table(facts.members(result))]
     elif isinstance(result, MarchRecord):
-        parts = [_table(t) for t in (marching.stations(result), marching.channels(result)) if t]
+        tables = filter(None, (marching.channels(result), marching.stations(result)))
+        parts = [*_verdict(result), *map(_table, tables)]
     elif isinstance(result, ScreeningRecord):
         parts = _screening(result)
     else:
-        parts = _comparison(result)
-    if any(notice.code == "synthetic" for notice in result.warnings):
+        parts = [*_verdict(result), *_comparison(result)]
+    if result.is_synthetic:
         parts.insert(0, facts.SYNTHETIC)
     if warnings and result.warnings:
         parts.append("\n".join(paragraph(f"Warning {notice}") for notice in result.warnings))

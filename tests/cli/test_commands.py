@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -157,10 +158,14 @@ def test_an_input_is_never_overwritten(command, table):
     assert "overwrite an input" in command("predict", f"{LM}@chiyoda", table, "--out", table).err
 
 
-def test_the_demo_writes_fits_plots_and_reports(command, tmp_path):
+def test_the_demo_leads_with_hydrogen_and_ends_with_an_index(command, tmp_path):
     result = command("demo", "--out", tmp_path)
-    assert result.code == 0 and result.out.count("Converged") == 4
-    assert [len(list(tmp_path.glob(f"*.{kind}"))) for kind in ("nc", "png", "html")] == [4, 8, 4]
+    lines = result.out.strip().splitlines()
+    assert result.code == 0 and len(lines) < 40
+    assert "hydrogen" in lines[0] and "index.html" in lines[-1]
+    assert [len(list(tmp_path.glob(f"*.{kind}"))) for kind in ("nc", "png", "html")] == [4, 8, 6]
+    links = re.findall('href="(.*?)"', (tmp_path / "index.html").read_text("utf-8"))
+    assert {*links, "index.html"} == {path.name for path in tmp_path.glob("*.html")}
 
 
 def imported_by(*arguments):

@@ -1,6 +1,9 @@
+import re
 import runpy
 import shutil
 import subprocess
+import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -9,7 +12,9 @@ import pytest
 from simulate import BENT, uneven
 
 import corrfit
+from corrfit.models.expression import parse
 from corrfit.reporting.exports import portable
+from corrfit.reporting.line_breaks import broken
 
 FITS = ["hydrogen", "circular", "plateau", "rigs", "wilson", "implicit", "widening"]
 
@@ -28,6 +33,24 @@ def widening():
     """Its scatter follows a column that the form does not read, beside stated uncertainty."""
     table = uneven(7, bent=False, widening=0.5).assign(load=lambda t: t.q / 1e3)
     return corrfit.fit(BENT, table, group="run", scatter="load", uncertainty={"h": "2%"})
+
+
+@pytest.fixture(scope="module")
+def many_levels(rigs):
+    """The four rigs under 200 names, some with a spreadsheet's wildcards."""
+    own, names = rigs.posterior.levels["A"], [f"rig {k}*" for k in range(200)]
+    places = [own.place(label) for label in rigs.data["rig"]]
+    point = {
+        f"A[{n}]": rigs.point[f"A[{own.labels[p]}]"] for n, p in zip(names, places, strict=True)
+    }
+    levels = {"A": replace(own, labels=names, draws=own.draws[:, places])}
+    return replace(
+        rigs,
+        data=rigs.data.assign(rig=names),
+        point={n: v for n, v in rigs.point.items() if "[" not in n} | point,
+        mixing=rigs.mixing | dict.fromkeys(point, rigs.mixing["A"]),
+        posterior=replace(rigs.posterior, levels=levels).thinned(500),
+    )
 
 
 def assert_matches_predict(fit, rows, median, lower, upper):
@@ -50,11 +73,20 @@ def test_the_python_module_matches_predict(name, request, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
-def test_recalculated_workbooks_match_predict(request, tmp_path):
-    for name in FITS:
-        request.getfixturevalue(name).export("excel", tmp_path / f"{name}.xlsx")
+def test_recalculated_workbooks_match_predict(request, tmp_path, many_levels, monkeypatch):
+    fits = {name: request.getfixturevalue(name) for name in [*FITS, "many_levels"]}
+    for name, fit in fits.items():
+        fit.export("excel", tmp_path / f"{name}.xlsx")
+    monkeypatch.setattr(portable, "CLOSE_ENOUGH", 0)
+    many_levels.export("excel", tmp_path / "over_draws.xlsx")
+    fits["over_draws"] = many_levels
+    for name in ("many_levels", "over_draws"):
+        with zipfile.ZipFile(tmp_path / f"{name}.xlsx") as book:
+            sheets = "".join(book.read(n).decode() for n in book.namelist() if "/sheet" in n)
+        assert max(map(len, re.findall("<f[^>]*>(.*?)</f>", sheets))) < 1000
+        assert ("PERCENTILE" in sheets) == (name == "over_draws")
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    books = [f"{name}.xlsx" for name in FITS]
+    books = [f"{name}.xlsx" for name in fits]
     subprocess.run(
         ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *books],
         cwd=tmp_path,
@@ -62,10 +94,10 @@ def test_recalculated_workbooks_match_predict(request, tmp_path):
         capture_output=True,
         timeout=240,
     )
-    for name in FITS:
+    for name, fit in fits.items():
         sheet = pd.read_excel(tmp_path / "done" / f"{name}.xlsx")
         ends = [sheet.filter(regex=f"^{end}").iloc[:, 0] for end in ("median", "lower", "upper")]
-        assert_matches_predict(request.getfixturevalue(name), sheet.iloc[:, :-6], *ends)
+        assert_matches_predict(fit, sheet.iloc[:, :-6], *ends)
 
 
 def test_labels_stay_text_in_a_workbook_and_in_csv(rigs, tmp_path, command):
@@ -102,6 +134,16 @@ def test_the_printed_equation_is_rounded_to_within_a_thousandth(hydrogen, tmp_pa
     np.testing.assert_allclose(printed, hydrogen.fitted, rtol=1e-3)
     hydrogen.export("latex", tmp_path / "fit.tex")
     assert f"{{Re}}^{{{rounded(hydrogen)['m']}}}" in (tmp_path / "fit.tex").read_text()
+
+
+def test_a_long_equation_is_broken_and_keeps_every_term_and_sign():
+    terms = " - ".join(f"{k}.125 * x^{k}" for k in range(1, 13))
+    first, part = broken([("y", parse(f"2 * ({terms})", "y"))])
+    assert first == [r"y = 2 \times t_{\mathrm{1}}"] and 2 <= len(part) <= 4
+    assert re.findall(r"([=-]) (\d+)\.125", " ".join(part)) == [
+        ("-" if k > 1 else "=", str(k)) for k in range(1, 13)
+    ]
+    assert broken([("y", parse("a + b", "y"))]) == [["y = a + b"]]
 
 
 def test_latex_escapes_labels(rigs, tmp_path):

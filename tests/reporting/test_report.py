@@ -22,16 +22,19 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
 
-def test_the_page_is_self_contained_and_opens_with_the_headline(circular, tmp_path):
+def test_the_page_is_self_contained_and_opens_with_the_verdict(circular, tmp_path):
     page = Page(circular, tmp_path)
     assert len(page.links) >= 9 and all(link.startswith("data:image/") for link in page.links)
     order = [
+        "Do not design with this fit",
+        "Where it holds",
+        "nearly circular",
+        "image/png",
         "svg+xml",
         "95% intervals",
         "Valid range",
         "solved from q",
-        "nearly circular",
-        "Parity",
+        "<dt>ESS",
         "Nakaoka and Uehara",
         "CoolProp 8",
     ]
@@ -71,6 +74,15 @@ def test_collapsed_plots_have_the_fields_axes(name, x, y, request):
     assert {"new measurement, 95%", "curve, 95%"} <= set(panel.get_legend_handles_labels()[1])
 
 
+def test_published_curves_have_their_factors_and_the_right_fluid(hydrogen, circular):
+    def published(fit):
+        labels = fit.plot("collapsed").axes[0].get_legend_handles_labels()[1]
+        return [label.removeprefix("published: ") for label in labels if "published" in label]
+
+    assert published(hydrogen)[0].startswith("taylor, roughness by")
+    assert published(circular) == ["nakaoka-r22"]
+
+
 def test_parity_has_its_lines_and_units(explicit):
     (panel,) = explicit.plot().axes
     assert sorted(round(line.get_ydata()[0] / line.get_xdata()[0], 6) for line in panel.lines) == [
@@ -80,7 +92,7 @@ def test_parity_has_its_lines_and_units(explicit):
         1.2,
         1.3,
     ]
-    assert panel.get_xlabel() == "measured $h$ [W/(m² K)]"
+    assert panel.get_xlabel() == "measured heat-transfer coefficient\n$h$ [W/(m² K)]"
 
 
 def test_the_prior_predictive_band_is_the_priors():

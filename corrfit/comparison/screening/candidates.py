@@ -20,8 +20,18 @@ class Candidate:
     is_for_plates: bool
 
 
+def _listed() -> catalogue.Record:
+    return catalogue.read_record(catalogue.CATALOGUE / "shared" / "kinds.toml")
+
+
+def with_factors(form: str) -> list[str]:
+    """The published sets of a catalogue form that are also tried with further factors."""
+    specs = (spec for kind in _listed()["kinds"].values() for spec in kind)
+    return [spec for spec in dict.fromkeys(specs) if spec.startswith(f"{form}:")]
+
+
 def candidates(kind: str) -> list[Candidate]:
-    listed, found = catalogue.read_record(catalogue.CATALOGUE / "shared" / "kinds.toml"), []
+    listed, found = _listed(), []
     for entry in listed["kinds"][kind]:
         specs = (
             [entry] if "@" in entry else [f"{entry}@{s}" for s in catalogue.record(entry)["sets"]]

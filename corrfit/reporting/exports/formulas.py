@@ -1,13 +1,14 @@
 """A fit as spreadsheet formulas."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 
 from openpyxl.utils import get_column_letter as letter
 
+from corrfit.errors import InputError
 from corrfit.models import expression as ex
-from corrfit.reporting.exports.portable import ERROR, Portable
+from corrfit.reporting.exports.portable import Portable
 
 # Excel's own limit is 8,192 characters.
 LONGEST_FORMULA = 8000
@@ -27,6 +28,9 @@ _FUNCTIONS = {"log": "LN", "where": "IF"}
 ROW = "{row}"
 # On the Coefficients sheet: name, value, step, label, then the covariance.
 FIRST_COVARIANCE = 5
+RESPONSE = "(response)"
+# From a term's name, its tree and the cells so far, the text that stands for it.
+Writer = Callable[[str, ast.expr, Mapping[str, str]], str]
 
 
 def formula(node: ast.expr, cells: Mapping[str, str]) -> str:
@@ -74,105 +78,107 @@ class Working:
         self.own_scatter = self.add(
             "scatter over the typical", formula(portable.own_scatter, self.given)
         )
+        self.positions = {name: self._position(name) for name in portable.form.coefficients}
 
     def add(self, title: str, text: str) -> str:
+        if len(text) > LONGEST_FORMULA:
+            raise InputError(
+                f"The formula for {title} would be longer than Excel allows. Split it into [terms] "
+                "in a form file, or export --to python."
+            )
         self.columns.append((title, text))
         return f"Working!{letter(len(self.columns))}{ROW}"
 
-    def coefficients(self) -> dict[str, str]:
-        cells = {}
-        for name in self.portable.form.coefficients:
-            if own := self.portable.fit.posterior.levels.get(name):
-                first, last = (
-                    self.places[f"{name}[{label}]"] for label in (own.labels[0], own.labels[-1])
-                )
-                match = f'(Coefficients!$D${first}:$D${last}={self.given[own.column]}&"")'
-                cells[name] = self.add(
-                    name,
-                    f"SUMPRODUCT({match}*Coefficients!$B${first}:$B${last})/SUMPRODUCT({match}*1)",
-                )
-            else:
-                cells[name] = f"Coefficients!$B${self.places[name]}"
-        return cells
+    def _position(self, name: str) -> str:
+        """Of a coefficient among `portable.values`. One that varies is looked up by its label."""
+        own = self.portable.fit.posterior.levels.get(name)
+        if own is None:
+            return str(self.places[name] - 1)
+        first, last = (self.places[f"{name}[{label}]"] for label in (own.labels[0], own.labels[-1]))
+        labels = f"Coefficients!$D${first}:$D${last}"
+        # MATCH would take * and ? in a label for wildcards. An unknown label gives #DIV/0!.
+        match = f'({labels}={self.given[own.column]}&"")'
+        return self.add(
+            f"position of {name}", f"SUMPRODUCT({match}*ROW({labels}))/SUMPRODUCT({match}*1)-1"
+        )
 
-    def response(self, cells: dict[str, str], changed: str | None = None) -> str:
-        """Add the terms, or only those that a `changed` coefficient reaches, and the response."""
-        form, reached = self.portable.form, {changed}
-        suffix = f", {changed} stepped" if changed else ""
+    def _entry(self, column: str, name: str) -> str:
+        """A coefficient's cell in a column of the Coefficients sheet."""
+        if name in self.places:
+            return f"Coefficients!${column}${self.places[name]}"
+        span = f"Coefficients!${column}$2:${column}${len(self.places) + 1}"
+        return f"INDEX({span},{self.positions[name]})"
+
+    def _through_terms(
+        self, cells: dict[str, str], changed: Collection[str] | None, written: Writer
+    ) -> dict[str, str]:
+        """`cells` with every term, or those that `changed` names reach. Iterations are unrolled."""
+        form, cells, reached = self.portable.form, dict(cells), set(changed or ())
         for name, term in form.terms.items():
-            if changed and reached.isdisjoint(ex.names(term)):
+            if changed is not None and reached.isdisjoint(ex.names(term)):
                 continue
             reached.add(name)
             if name in form.implicit:
                 cells[name] = f"({form.implicit[name]!r})"
             for _ in range(ex.FIXED_POINT_STEPS if name in form.implicit else 1):
-                cells[name] = self.add(name + suffix, formula(term, cells))
-        value = formula(form.equation, cells)
-        return self.add(
-            f"{'ln ' * self.portable.fit.curve.on_logs}{form.response}{suffix}",
-            f"LN({value})" if self.portable.fit.curve.on_logs else value,
+                cells[name] = written(name, term, cells)
+        return cells
+
+    def _response(self, cells: dict[str, str], changed: str | None = None) -> dict[str, str]:
+        """`cells` with new columns for the terms, and for the response on the error scale."""
+        form, suffix = self.portable.form, f", {changed} stepped" if changed else ""
+        cells = self._through_terms(
+            cells,
+            [changed] if changed else None,
+            lambda name, term, known: self.add(name + suffix, formula(term, known)),
         )
+        title, value = form.response + suffix, formula(form.equation, cells)
+        if self.portable.fit.curve.on_logs:
+            title, value = f"ln {title}", f"LN({value})"
+        return cells | {RESPONSE: self.add(title, value)}
 
     def centre_and_variance(self) -> tuple[str, str]:
-        cells = self.cells = self.given | self.coefficients()
-        centre, stepped = self.response(cells), {}
-        for title, place in self.places.items():
-            name, step = title.split("[")[0], f"Coefficients!$C${place}"
-            own = self.portable.fit.posterior.levels.get(name)
-            applies = f'*({self.given[own.column]}&""=Coefficients!$D${place})' if own else ""
-            stepped[title] = self.response(cells | {name: f"({cells[name]}+{step}{applies})"}, name)
-        slopes = [
-            self.add(f"slope in {t}", f"({cell}-{centre})/Coefficients!$C${self.places[t]}")
-            for t, cell in stepped.items()
-        ]
+        names, count = self.portable.form.coefficients, len(self.places)
+        self.cells = self._response(self.given | {name: self._entry("B", name) for name in names})
+        centre, slopes = self.cells[RESPONSE], {}
+        for name in names:
+            step = self._entry("C", name)
+            stepped = self._response(self.cells | {name: f"({self.cells[name]}+{step})"}, name)
+            slopes[name] = self.add(f"slope in {name}", f"({stepped[RESPONSE]}-{centre})/{step}")
         if not slopes:
             return centre, "0"
-        span, last = (
-            f"{slopes[0]}:{slopes[-1].removeprefix('Working!')}",
-            letter(FIRST_COVARIANCE + len(slopes) - 1),
-        )
-        rows = [
-            f"Coefficients!${letter(FIRST_COVARIANCE)}${p}:${last}${p}"
-            for p in self.places.values()
-        ]
-        terms = [
-            f"{slope}*SUMPRODUCT({span},{row})" for slope, row in zip(slopes, rows, strict=True)
-        ]
-        return centre, self.add("variance of the curve", f"ABS({'+'.join(terms)})")
+        first, last = letter(FIRST_COVARIANCE), letter(FIRST_COVARIANCE + count - 1)
+        covariance, parts = f"Coefficients!${first}$2:${last}${count + 1}", []
+        for name, slope in slopes.items():
+            products = (
+                f"{other}*INDEX({covariance},{self.positions[name]},{self.positions[partner]})"
+                for partner, other in slopes.items()
+            )
+            parts.append(self.add(f"variance from {name}", f"{slope}*({'+'.join(products)})"))
+        return centre, self.add("variance of the curve", f"ABS({'+'.join(parts)})")
 
     def ends_over_draws(self) -> list[str] | None:
         """The median and both bands as array formulas, after `centre_and_variance`, if they fit."""
-        form, posterior, cells = self.portable.form, self.portable.fit.posterior, dict(self.cells)
-        columns = {
-            title: f"Draws!${letter(at - 1)}$2:${letter(at - 1)}${len(posterior) + 1}"
-            for at, title in enumerate([*self.places, ERROR], start=2)
+        form, fit, count = self.portable.form, self.portable.fit, len(self.portable.fit.posterior)
+
+        def columns(first: int, last: int) -> str:
+            return f"Draws!${letter(first)}$2:${letter(last)}${count + 1}"
+
+        def inline(_: str, term: ast.expr, known: Mapping[str, str]) -> str:
+            # Cut once it is too long anyway, or each iteration would multiply its length.
+            return formula(_elementwise(term), known)[: LONGEST_FORMULA + 1]
+
+        drawn = {
+            name: columns(self.places[name] - 1, self.places[name] - 1)
+            if name in self.places
+            else f"INDEX({columns(1, len(self.places))},0,{self.positions[name]})"
+            for name in form.coefficients
         }
-        for name in form.coefficients:
-            if own := posterior.levels.get(name):
-                chosen = (
-                    f'({self.given[own.column]}&""=Coefficients!$D${self.places[t]})*{columns[t]}'
-                    for t in columns
-                    if t.startswith(f"{name}[")
-                )
-                cells[name] = f"({'+'.join(chosen)})"
-            else:
-                cells[name] = columns[name]
-        varying = set(form.coefficients)
-        for name, term in [*form.terms.items(), ("", form.equation)]:
-            if varying.isdisjoint(ex.names(term)):
-                continue
-            varying.add(name)
-            if name in form.implicit:
-                cells[name] = f"({form.implicit[name]!r})"
-            for _ in range(ex.FIXED_POINT_STEPS if name in form.implicit else 1):
-                cells[name] = formula(_elementwise(term), cells)
-                if len(cells[name]) > LONGEST_FORMULA:
-                    return None
-        curve, fit, count = cells[""], self.portable.fit, len(posterior)
-        error = f"{self.own_scatter}*{columns[ERROR]}"
+        curve = inline("", form.equation, self._through_terms(self.cells | drawn, drawn, inline))
+        error = f"{self.own_scatter}*{columns(len(self.places) + 1, len(self.places) + 1)}"
         new = f"{curve}*EXP({error})" if fit.curve.on_logs else f"{curve}+{error}"
         tail = ((1 - fit.level) / 2 * count - 0.5) / (count - 1)
         ends = [
             f"PERCENTILE({draws},{share!r})" for draws in (new, curve) for share in (tail, 1 - tail)
         ]
-        return [f"MEDIAN({curve})", *ends]
+        return [f"MEDIAN({curve})", *ends] if len(ends[0]) <= LONGEST_FORMULA else None

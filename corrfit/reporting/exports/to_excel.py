@@ -1,6 +1,5 @@
 """A workbook with live formulas: the median, both bands and a range check for each row."""
 
-import ast
 from typing import Any
 
 from openpyxl import Workbook
@@ -10,7 +9,6 @@ from openpyxl.worksheet.formula import ArrayFormula
 from corrfit.files import PathLike, writing
 from corrfit.physics.quantities import with_unit
 from corrfit.prediction.bands import BAND_COLUMNS
-from corrfit.prediction.members import FittedMember
 from corrfit.reporting import facts
 from corrfit.reporting.exports.formulas import ROW, Working
 from corrfit.reporting.exports.portable import Portable
@@ -60,13 +58,9 @@ def _coefficient_sheet(sheet: Any, portable: Portable) -> dict[str, str]:
 def _range_sheet(sheet: Any, portable: Portable) -> None:
     fit = portable.fit
     put_row(sheet, 1, ["quantity", "from", "to", "unit", "meaning"], bold=True)
+    limits = {n: [min(float(end), 1e307) for end in ends] for n, ends in facts.limits(fit).items()}
     for at, (name, meaning, unit, *_) in enumerate(facts.valid_range(fit).rows, start=2):
-        limits = (
-            [min(float(end), 1e307) for end in FittedMember(fit).region.limits[name]]
-            if name in FittedMember(fit).region.limits
-            else [None, None]
-        )
-        put_row(sheet, at, [name, *limits, unit, meaning])
+        put_row(sheet, at, [name, *limits.get(name, [None, None]), unit, meaning])
 
 
 def _about_sheet(sheet: Any, portable: Portable, with_draws: bool) -> None:
@@ -74,9 +68,7 @@ def _about_sheet(sheet: Any, portable: Portable, with_draws: bool) -> None:
         "Type inputs in SI into the shaded cells of Calculator. For more rows, fill down both "
         "Calculator and Working."
     )
-    equations = [
-        f"{name} = {ast.unparse(tree)}" for name, tree in facts.fitted_equations(portable.fit)
-    ]
+    equations = facts.equation_lines(portable.fit)
     for at, line in enumerate(
         [portable.fit.form.name, *equations, usage, *portable.remarks(with_draws=with_draws)],
         start=1,

@@ -6,6 +6,7 @@ from corrfit.files import PathLike, write_text
 from corrfit.physics.quantities import with_unit
 from corrfit.reporting import facts, latex
 from corrfit.reporting.exports.portable import Portable
+from corrfit.reporting.line_breaks import broken
 
 
 def _table(content: facts.Tabular) -> list[str]:
@@ -19,8 +20,10 @@ def _table(content: facts.Tabular) -> list[str]:
 
 def write(portable: Portable, path: PathLike) -> bool:
     fit, lines = portable.fit, []
-    for place, (name, tree) in enumerate(facts.fitted_equations(fit)):
-        formula = f"{latex.symbol(name)} = {latex.expression(tree)}"
+    for place, (formula, *more) in enumerate(broken(facts.fitted_equations(fit))):
+        if more:
+            rows = " \\\\[2ex]\n".join(rf"\displaystyle {row}" for row in (formula, *more))
+            formula = f"\\begin{{array}}{{l}}\n{rows}\n\\end{{array}}"
         lines += (
             [rf"\[ {formula} \]"] if place else [r"\begin{equation}", formula, r"\end{equation}"]
         )
@@ -33,6 +36,7 @@ def write(portable: Portable, path: PathLike) -> bool:
     sentences = [
         f"It gives {with_unit(fit.response, fit.curve.unit)} from inputs in SI.",
         *(f"{value}." for value in facts.level_values(fit)),
+        *facts.digits(fit),
         f"The {fit.level * 100:g}% band for a new measurement is typically {reach}, and wider "
         "towards the edges of the data.",
         *portable.remarks(with_band=False),

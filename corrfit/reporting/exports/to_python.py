@@ -6,7 +6,6 @@ import textwrap
 from corrfit.files import PathLike, write_text
 from corrfit.models import expression as ex
 from corrfit.physics.quantities import with_unit
-from corrfit.prediction.members import FittedMember
 from corrfit.reporting import facts
 from corrfit.reporting.exports.numpy_code import code, identifier, literal
 from corrfit.reporting.exports.portable import DISTANCE, ERROR, MODES, STEP, Portable
@@ -185,7 +184,7 @@ def write(portable: Portable, path: PathLike) -> bool:
     ]
 
     limits = {
-        identifier(n): tuple(min(float(end), 1e308) for end in FittedMember(fit).region.limits[n])
+        identifier(n): tuple(min(float(end), 1e308) for end in facts.limits(fit)[n])
         for n in portable.inputs
     }
     source = MODULE.format(

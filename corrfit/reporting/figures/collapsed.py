@@ -2,16 +2,22 @@
 
 import ast
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from corrfit.comparison.screening.candidates import with_factors
 from corrfit.fitting.record import FitRecord
+from corrfit.models import catalogue
 from corrfit.models import expression as ex
+from corrfit.models.form import Form
+from corrfit.models.lookup import load_form
 from corrfit.models.regional.record import Regional
 from corrfit.models.rewriting import fold
+from corrfit.physics.fluid_names import unlike
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.reporting import facts, latex
@@ -75,7 +81,7 @@ class CollapsedAxes:
         tree, fit = self.written[axis], self.fit
         if isinstance(tree, ast.Name):
             moved = axis == "y" and "y" not in self.spec and len(fit.curve.form.inputs) > 1
-            return style.label(latex.symbol(tree.id), facts.unit(fit, tree.id)) + (
+            return style.label_in(fit, tree.id) + (
                 "\nat the other inputs' medians" if moved else ""
             )
         dimensional = [
@@ -83,25 +89,46 @@ class CollapsedAxes:
             for n in ex.names(tree)
             if (u := facts.unit(fit, n)) and (n == fit.response or n in fit.form.inputs)
         ]
-        return f"${latex.expression(tree, display=True)}$" + (
-            f"   ({dimensional[0]})" if len(dimensional) == 1 else " [–]"
-        )
+        subject = fit.response if axis == "y" else self.along
+        words = facts.words(subject) if facts.meaning(fit, subject) else ""
+        unit = f"   ({dimensional[0]})" if len(dimensional) == 1 else " [–]"
+        formula = f"${latex.expression(tree, display=True)}${unit}"
+        return f"{words}, rescaled as\n{formula}" if words else formula
 
 
-def _nearest_sets(fit: FitRecord) -> list[str]:
-    misses = {}
-    for name in fit.form.sets:
-        form = fit.form.with_fixed(fit.form.published(name))
+def _published(fit: FitRecord) -> dict[str, Form]:
+    """The form's own sets, also with the factors that `screen` gives them, by their labels."""
+    forms = {name: replace(fit.form, chosen=name) for name in fit.form.sets}
+    base = "" if fit.form.is_typed else catalogue.split_spec(fit.form.name)[0]
+    for spec in with_factors(base):
+        _, choices, name = catalogue.split_spec(spec)
+        factors = ", ".join(f"{slot} by {option}" for slot, option in choices.items())
+        forms[f"{name}, {factors}"] = load_form(spec)
+    return forms
+
+
+def _nearest_sets(fit: FitRecord) -> list[tuple[str, Form]]:
+    """Those that fit best, each in its strongest version, and none made for another fluid."""
+    found = []
+    for label, whole in _published(fit).items():
+        name = str(whole.chosen)
+        form, made_for = whole.with_fixed(whole.published(name)), whole.sets[name].fluids
+        if made_for and "fluid" in fit.data:
+            fluids = fit.data["fluid"].unique()
+            if len(unlike(fluids, made_for)) == len(fluids):
+                continue
         if set(form.inputs) <= set(fit.curve.form.inputs):
             curve = form.evaluate({n: fit.data[n].to_numpy(float) for n in form.inputs})
-            misses[name] = np.median(
-                abs(fit.curve.to_scale(curve) - fit.curve.to_scale(fit.measured))
-            )
-    return sorted(misses, key=misses.__getitem__)[:MOST_PUBLISHED]
+            miss = np.mean(abs(fit.curve.to_scale(curve) - fit.curve.to_scale(fit.measured)))
+            found.append((np.nan_to_num(miss, nan=np.inf), name, label, form))
+    strongest: dict[str, tuple[str, Form]] = {}
+    for _, name, label, form in sorted(found, key=itemgetter(0)):
+        strongest.setdefault(name, (label, form))
+    return list(strongest.values())[:MOST_PUBLISHED]
 
 
 def collapsed(fit: FitRecord) -> Figure:
-    """The data on one curve, with the bands for the curve and for a new measurement."""
+    """The data on one curve, beside the best published versions of the same form."""
     figure, (panel,) = style.panels(fit, size=(6.4, 4.6))
     if not fit.curve.form.inputs:
         panel.set_title("This form has no inputs to plot against")
@@ -142,10 +169,9 @@ def collapsed(fit: FitRecord) -> Figure:
             zorder=4,
             label=None if kind else "refit",
         )
-        for dashes, published in zip(
+        for dashes, (published, form) in zip(
             ("--", "-."), [] if kind else _nearest_sets(fit), strict=False
         ):
-            form = fit.form.with_fixed(fit.form.published(published))
             response = form.evaluate({n: path[n].to_numpy(float) for n in form.inputs})
             panel.plot(
                 x,
@@ -153,7 +179,7 @@ def collapsed(fit: FitRecord) -> Figure:
                 dashes,
                 color=style.VERMILION,
                 zorder=4,
-                label=style.plain(f"published: {published}"),
+                label=style.plain(f"published: {published}", 70),
             )
     if axes.spec.get("scale") != "linear":
         style.scale(panel.xaxis, xs)

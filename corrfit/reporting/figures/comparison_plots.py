@@ -1,26 +1,35 @@
 """Figures that compare forms."""
 
+import textwrap
+from functools import partial
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.physics.quantities import unit_of
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, latex
+from corrfit.reporting import facts
 from corrfit.reporting.figures import style
 
-MOST_SCREENED = 24
+MOST_SCREENED = 12
 
 
 def _leaders(comparison: ComparisonRecord) -> list[str]:
     return list(comparison.ranking["name"][: len(style.COLOURS)])
 
 
+def _title(panel: Axes, name: str, error: str) -> None:
+    lines = textwrap.wrap(style.plain(name, 90), 46)
+    panel.set_title("\n".join([*lines, error]), fontsize=9)
+
+
 def ranking(comparison: ComparisonRecord) -> Figure:
     """Each form's held-out score relative to the best, with two standard errors."""
     table = comparison.ranking
-    figure, (panel,) = style.panels(comparison, size=(8, 1.2 + 0.32 * len(table)))
+    figure, (panel,) = style.panels(comparison, size=(11, 1.2 + 0.32 * len(table)))
     panel.errorbar(
         table["elpd_diff"],
         range(len(table)),
@@ -33,31 +42,33 @@ def ranking(comparison: ComparisonRecord) -> Figure:
     panel.set_yticks(range(len(table)), map(style.plain, table["name"]), fontsize=9)
     panel.set(
         ylim=(len(table) - 0.5, -0.5),
-        xlabel="held-out log predictive density, less the best, ± 2 se [–]",
+        xlabel="held-out score (elpd) behind the best, with two standard errors",
     )
     return figure
 
 
 def held_out_parity(comparison: ComparisonRecord) -> Figure:
     """Each form's predictions for rows that it had not seen."""
-    names = list(comparison.ranking["name"])
-    figure, axes = style.panels(comparison, len(names), size=(3.7, 3.5))
+    names, errors = (
+        list(comparison.ranking["name"]),
+        comparison.ranking.set_index("name").median_ape,
+    )
+    figure, axes = style.panels(comparison, len(names), columns=4, size=(3.7, 3.9))
     for panel, name in zip(axes, names, strict=True):
         rows = comparison.held_out[name]
         style.parity(
             panel,
             rows["measured"].to_numpy(),
             rows["median"].to_numpy(),
-            latex.symbol(comparison.quantity),
-            unit_of(comparison.quantity),
+            partial(style.label, comparison.quantity, unit_of(comparison.quantity)),
         )
-        panel.set_title(style.plain(name, 48), fontsize=9)
+        _title(panel, name, f"median error {facts.percent(errors[name])}")
     return figure
 
 
 def held_out_groups(comparison: ComparisonRecord) -> Figure:
     """The leading forms' median error in each held-out group, or in each tenth of the rows."""
-    figure, (panel,) = style.panels(comparison, size=(9, 4.2))
+    figure, (panel,) = style.panels(comparison, size=(11, 4.2))
     count = len(comparison.data)
     labels = (
         comparison.data[comparison.group].to_numpy()
@@ -74,7 +85,7 @@ def held_out_groups(comparison: ComparisonRecord) -> Figure:
         )
     panel.axhline(0, color="black", linewidth=0.9)
     style.group_ticks(panel, list(errors.index), comparison.group or "tenth of the rows, in order")
-    panel.set_ylabel(f"median error in ${latex.symbol(comparison.quantity)}$ [%]")
+    panel.set_ylabel(style.label(comparison.quantity, "%", "median error in"))
     figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
     return figure
 
@@ -90,7 +101,7 @@ def held_out_calibration(comparison: ComparisonRecord) -> Figure:
 
 def weights(stack: StackRecord) -> Figure:
     """Each form's share of the stack."""
-    figure, (panel,) = style.panels(stack, size=(7, 1.2 + 0.35 * len(stack.fits)))
+    figure, (panel,) = style.panels(stack, size=(11, 1.2 + 0.35 * len(stack.fits)))
     panel.barh(
         range(len(stack.fits)),
         stack.weights,
@@ -98,20 +109,20 @@ def weights(stack: StackRecord) -> Figure:
         tick_label=[style.plain(fit.name) for fit in stack.fits],
     )
     panel.invert_yaxis()
-    panel.set_xlabel("stacking weight [–]")
+    panel.set_xlabel("share of the stack [–]")
     return figure
 
 
 def screened_parity(screening: ScreeningRecord) -> Figure:
     """The best published correlations against the measurements."""
     best = screening.ranking[:MOST_SCREENED]
-    figure, axes = style.panels(screening, len(best), columns=4, size=(3.1, 3.1))
+    figure, axes = style.panels(screening, len(best), columns=4, size=(3.6, 3.8))
     for panel, (name, error) in zip(axes, best[["name", "mape"]].to_numpy(), strict=True):
         own = screening.scores[name]
-        shown, symbol = ~np.isnan(own.predicted), latex.symbol(own.quantity)
-        style.parity(
-            panel, own.measured[shown], own.predicted[shown], symbol, unit_of(own.quantity)
-        )
-        title = style.plain(name, 80).replace(":", ":\n")
-        panel.set_title(f"{title}\nmean error {facts.percent(error)}", fontsize=8)
+        shown = ~np.isnan(own.predicted)
+        title = partial(style.label, own.quantity, unit_of(own.quantity))
+        style.parity(panel, own.measured[shown], own.predicted[shown], title)
+        _title(panel, name, f"mean error {facts.percent(error)}")
+    if len(best) < len(screening.ranking):
+        figure.supxlabel(f"The best {len(best)} of {len(screening.ranking)}", fontsize=10)
     return figure

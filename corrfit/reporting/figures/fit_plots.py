@@ -1,11 +1,13 @@
 """Figures that check one fit."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.reporting import facts, latex
+from corrfit.reporting import latex
 from corrfit.reporting.figures import style
 
 MOST_PAIRED = 7
@@ -14,42 +16,39 @@ MOST_PANELS = 12
 
 def _residuals(fit: FitRecord) -> tuple[np.ndarray, str]:
     if fit.curve.on_logs:
-        return 100 * (fit.measured / fit.fitted - 1), "measured over curve, less 1 [%]"
-    return fit.measured - fit.fitted, style.label(
-        latex.symbol(fit.response), fit.curve.unit, "residual of"
-    )
+        return 100 * (fit.measured / fit.fitted - 1), "measured above the curve [%]"
+    return fit.measured - fit.fitted, style.label_in(fit, fit.response, "residual of")
 
 
 def parity(fit: FitRecord) -> Figure:
-    """Predicted against measured, with lines at ±20% and ±30%."""
+    """A point a fitted row. The nearer to the diagonal, the smaller its error."""
     figure, (panel,) = style.panels(fit, size=(5.0, 4.6))
     style.parity(
         panel,
         fit.measured,
         fit.fitted,
-        latex.symbol(fit.response),
-        fit.curve.unit,
+        partial(style.label_in, fit, fit.response),
         fit.data.get("fluid"),
     )
     return figure
 
 
 def residuals(fit: FitRecord) -> Figure:
-    """Residuals against each input. A trend means that the form is missing something."""
+    """Each row's error, or residual. A trend means that the form is missing something."""
     inputs, (values, title) = fit.curve.names[:MOST_PANELS], _residuals(fit)
-    figure, axes = style.panels(fit, max(len(inputs), 1), size=(3.5, 2.9))
+    figure, axes = style.panels(fit, max(len(inputs), 1), size=(3.8, 3.0))
     for panel, name in zip(axes, inputs, strict=False):
         style.dots(panel, fit.data[name], values)
         panel.axhline(0, color="black", linewidth=0.9)
         style.scale(panel.xaxis, fit.data[name])
-        panel.set_xlabel(style.label(latex.symbol(name), facts.unit(fit, name)))
+        panel.set_xlabel(style.label_in(fit, name))
     figure.supylabel(title, fontsize=10)
     return figure
 
 
 def groups(fit: FitRecord) -> Figure:
-    """Residuals by group, or in row order if there is none."""
-    figure, (panel,) = style.panels(fit, size=(9, 3.4))
+    """Each row's error, by group or else in row order. Look for a group that stands apart."""
+    figure, (panel,) = style.panels(fit, size=(11, 3.6))
     values, title = _residuals(fit)
     if fit.group:
         codes, names = fit.data[fit.group].factorize()
@@ -68,16 +67,16 @@ def groups(fit: FitRecord) -> Figure:
     return figure
 
 
-def _free_draws(fit: FitRecord) -> dict[str, tuple[np.ndarray, str]]:
+def _free_draws(fit: FitRecord, in_words: bool = True) -> dict[str, tuple[np.ndarray, str]]:
     """Each parameter's draws and label; as logarithms where its prior is lognormal."""
     shown, posterior = {}, fit.form_alone().posterior
     for name, prior in list(fit.priors.items())[:MOST_PANELS]:
         draws, symbol = posterior.draws[name], latex.symbol(name)
-        shown[name] = (
-            (np.log10(draws), rf"$\log_{{10}}\,{symbol}$")
-            if prior.kind == "LogNormal"
-            else (draws, f"${symbol}$")
-        )
+        if prior.kind == "LogNormal":
+            draws, symbol = np.log10(draws), rf"\log_{{10}}\,{symbol}"
+        about = fit.form.record.get("coefficients", {}).get(name) if in_words else None
+        words = about.get("meaning", "") if isinstance(about, dict) else ""
+        shown[name] = draws, style.with_words(words and f"{words},", f"${symbol}$")
     return shown
 
 
@@ -87,9 +86,9 @@ def _window(draws: np.ndarray, margin: float = 0.15) -> tuple[float, float]:
 
 
 def priors(fit: FitRecord) -> Figure:
-    """Prior against posterior. Where they look alike, the data said little."""
+    """Each coefficient before and after the data. Where they look alike, the data said little."""
     shown = _free_draws(fit)
-    figure, axes = style.panels(fit, len(shown), columns=4, size=(2.7, 2.2))
+    figure, axes = style.panels(fit, len(shown), columns=4, size=(3.0, 2.4))
     for panel, (name, (draws, title)) in zip(axes, shown.items(), strict=True):
         window, prior = _window(draws, 0.6), fit.priors[name]
         grid = np.linspace(*window, 200)
@@ -105,9 +104,11 @@ def priors(fit: FitRecord) -> Figure:
             density=True,
             color=style.BLUE,
             alpha=0.7,
-            label="posterior",
+            label="after the data (posterior)",
         )
-        panel.plot(grid, density, "--", color=style.VERMILION, linewidth=2, label="prior")
+        panel.plot(
+            grid, density, "--", color=style.VERMILION, linewidth=2, label="before the data (prior)"
+        )
         panel.set(xlabel=title, yticks=[])
         panel.locator_params(axis="x", nbins=4)
     axes[0].set_ylabel("density")
@@ -123,7 +124,7 @@ def priors(fit: FitRecord) -> Figure:
 
 def pairs(fit: FitRecord) -> Figure:
     """Pairs of coefficients. Along a narrow ridge they can only be changed together."""
-    shown = list(_free_draws(fit).values())
+    shown = list(_free_draws(fit, in_words=False).values())
     shown = shown[: min(max(len(fit.curve.form.coefficients), 2), MOST_PAIRED)]
     side = max(len(shown) - 1, 1)
     figure, axes = style.panels(
@@ -149,7 +150,7 @@ def pairs(fit: FitRecord) -> Figure:
 
 def calibration(fit: FitRecord) -> Figure:
     """How many fitted rows each band holds. A comparison gives the held-out version."""
-    figure, (panel,) = style.panels(fit, size=(4.4, 3.8))
+    figure, (panel,) = style.panels(fit, size=(5.0, 4.6))
     rows = fit.sample_of_rows(2000)
     new = at_fitted_rows(fit, rows, as_measured=True).draws().new
     style.calibration(panel, np.mean(new < rows[[fit.response]].to_numpy(float), axis=1))
@@ -157,9 +158,9 @@ def calibration(fit: FitRecord) -> Figure:
 
 
 def chains(fit: FitRecord) -> Figure:
-    """Each chain's distribution. In a converged fit they lie on one another."""
+    """The sampler runs four times over. In a converged fit the four curves lie on one another."""
     shown = _free_draws(fit)
-    figure, axes = style.panels(fit, len(shown), columns=4, size=(2.7, 2.2))
+    figure, axes = style.panels(fit, len(shown), columns=4, size=(3.0, 2.4))
     for panel, (draws, title) in zip(axes, shown.values(), strict=True):
         for kind, chain in enumerate(draws.reshape(fit.statistics["diverging"].shape)):
             panel.ecdf(chain, color=style.COLOURS[kind % 6], linewidth=1)

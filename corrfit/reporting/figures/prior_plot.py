@@ -34,7 +34,7 @@ def prior_draws(fit: FitRecord) -> Posterior:
 
 
 def prior_predictive(fit: FitRecord) -> Figure:
-    """What the priors alone allow. The data should lie well inside, or the priors will pull."""
+    """Curves drawn from the priors. The data should lie well inside, or the priors will pull."""
     figure, (panel,) = style.panels(fit, size=(6.4, 4.6))
     if not fit.curve.form.inputs:
         panel.set_title("This form has no inputs to plot against")

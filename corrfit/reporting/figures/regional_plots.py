@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from corrfit.fitting.record import FitRecord
 from corrfit.fitting.regional.coverage import LEVEL, TAIL
-from corrfit.reporting import facts, latex
+from corrfit.reporting import facts
 from corrfit.reporting.figures import style
 
 MOST_PANELS = 12
@@ -20,7 +20,7 @@ def regions(fit: FitRecord) -> Figure:
     ]
     if not parts:
         return _nothing(fit, "No input of this fit varies")
-    figure, axes = style.panels(fit, len(parts), size=(3.5, 2.7))
+    figure, axes = style.panels(fit, len(parts), columns=4, size=(3.2, 2.8))
     reach = max(25, 110 * fit.coverage[["under", "over"]].to_numpy().max())
     for panel, (name, part) in zip(axes, parts, strict=True):
         places = np.arange(len(part))
@@ -34,7 +34,7 @@ def regions(fit: FitRecord) -> Figure:
         ]
         panel.set_xticks(places, spans, fontsize=7)
         panel.yaxis.set_major_formatter(lambda share, _: f"{abs(share):g}")
-        label = style.label(latex.symbol(str(name)), facts.unit(fit, str(name)))
+        label = style.label_in(fit, str(name))
         panel.set(xlabel=label, ylim=(-reach, reach))
     figure.supylabel(f"rows outside the {LEVEL:.0%} band [%]", fontsize=10)
     handles = axes[0].get_legend_handles_labels()
@@ -49,14 +49,16 @@ def correction(fit: FitRecord) -> Figure:
     curve, on_logs = fit.curve, fit.curve.on_logs
     shift = learned.mean(fit.inputs(fit.data))
     left = curve.to_scale(fit.measured) - curve.to_scale(fit.fitted) + shift
-    figure, axes = style.panels(fit, len(learned.names), size=(3.5, 2.9))
+    figure, axes = style.panels(fit, len(learned.names), columns=4, size=(3.2, 2.9))
     for panel, name in zip(axes, learned.names, strict=True):
         style.dots(panel, fit.data[name], curve.from_scale(left), 1, "measured")
         style.dots(panel, fit.data[name], curve.from_scale(shift), 0, "correction")
         panel.axhline(1 if on_logs else 0, color="black", linewidth=0.9)
         style.scale(panel.xaxis, fit.data[name])
-        panel.set_xlabel(style.label(latex.symbol(name), facts.unit(fit, name)))
-    figure.supylabel(f"{'over' if on_logs else 'less'} the equation alone", fontsize=10)
+        panel.set_xlabel(style.label_in(fit, name))
+    figure.supylabel(
+        f"{'ratio to' if on_logs else 'difference from'} the equation alone", fontsize=10
+    )
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, frameon=False, fontsize=9, loc="outside lower center", ncols=2)
     return figure

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from corrfit.errors import Warned
+from corrfit.fitting.record import FitRecord
 from corrfit.reporting import facts, latex
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; markers differ as well.
@@ -18,6 +20,8 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MARKERS = "os^Dv<"
 BLUE, ORANGE, VERMILION, GREY = COLOURS[0], COLOURS[1], COLOURS[5], "#555555"
 MOST_POINTS = 5000
+# In characters, under the narrowest panel.
+LABEL_WIDTH = 36
 
 
 class Picture(Figure):
@@ -35,22 +39,34 @@ def plain(text: object, most: int = 60) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def label(symbol: str, unit: str, prefix: str = "") -> str:
-    return f"{prefix} ${symbol}$ [{plain(latex.unit(unit)) or '–'}]".strip()
+def label(name: str, unit: str, prefix: str = "", is_known: bool = True) -> str:
+    """A quantity in words, then its symbol and unit. A user's own name has no words."""
+    words = f"{prefix} {facts.words(name) if is_known else ''}".strip()
+    symbol = f"${latex.symbol(name)}$ [{plain(latex.unit(unit)) or '–'}]"
+    return with_words(words, symbol)
+
+
+def with_words(words: str, symbol: str) -> str:
+    lines = textwrap.wrap(plain(words, 3 * LABEL_WIDTH), LABEL_WIDTH)
+    return ("\n" if len(words) > LABEL_WIDTH - 12 else " ").join([*lines, symbol])
+
+
+def label_in(fit: FitRecord, name: str, prefix: str = "") -> str:
+    return label(name, facts.unit(fit, name), prefix, bool(facts.meaning(fit, name)))
 
 
 def panels(
     result: Warned, count: int = 1, columns: int = 3, size: tuple[float, float] = (5.6, 4.2)
 ) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
     rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
     figure = Picture(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#e8e8e8", linewidth=0.6)
         panel.set_axisbelow(True)
-    marks = [facts.SYNTHETIC] * result.is_synthetic
+    marks = [facts.SYNTHETIC] if result.is_synthetic else []
     if any(notice.code == "circular" for notice in result.warnings):
         marks.append("CIRCULAR FORM: it fits worse in design")
     if marks:
@@ -111,10 +127,10 @@ def parity(
     panel: Axes,
     measured: np.ndarray,
     predicted: np.ndarray,
-    symbol: str,
-    unit: str,
+    title: Callable[[str], str],
     labels: Any = None,
 ) -> None:
+    """`title` labels an axis, given `measured` or `predicted`."""
     both = np.concatenate([measured, predicted[np.isfinite(predicted)]])
     ends = np.array([both.min(), both.max()])
     panel.plot(ends, ends, color="black", linewidth=0.9)
@@ -127,7 +143,7 @@ def parity(
         dots(panel, measured[rows], predicted[rows], kind, name)
     for axis in (panel.xaxis, panel.yaxis):
         scale(axis, both)
-    panel.set(xlabel=label(symbol, unit, "measured"), ylabel=label(symbol, unit, "predicted"))
+    panel.set(xlabel=title("measured"), ylabel=title("predicted"))
     panel.legend(frameon=False, fontsize=8, loc="upper left")
 
 

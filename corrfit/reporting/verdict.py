@@ -1,0 +1,178 @@
+"""What a result comes to, in plain words: how far off, where it holds, and what to do."""
+
+import tomllib
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from corrfit.comparison.record import ComparisonRecord
+from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.errors import Warned, listing
+from corrfit.fitting.record import FitRecord
+from corrfit.prediction.bands import bands
+from corrfit.prediction.design.record import MarchRecord
+from corrfit.prediction.forecast import at_fitted_rows
+from corrfit.prediction.stack import StackRecord
+from corrfit.reporting import facts, screening
+
+TYPICAL_ROWS = 200
+# Solving for the wall is worth a word if it multiplies errors by this much.
+NOTABLE = 1.1
+_UNFIT = {"not-converged": "its sampler did not converge", "circular": "it is circular"}
+# Larger and smaller units, for a range that would otherwise be hard to read.
+_PREFIXES = {
+    "Pa": {"MPa": 1e6, "kPa": 1e3},
+    "W/m2": {"MW/m2": 1e6, "kW/m2": 1e3},
+    "m": {"m": 1.0, "mm": 1e-3, "um": 1e-6},
+}
+
+
+@dataclass(frozen=True)
+class Action:
+    code: str
+    advice: str
+    messages: list[str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    # Each paragraph under its heading.
+    points: dict[str, str]
+    actions: list[Action] = field(default_factory=list)
+
+
+@cache
+def advice() -> dict[str, str]:
+    return tomllib.loads(Path(__file__).with_name("advice.toml").read_text("utf-8"))
+
+
+def _actions(result: Warned) -> list[Action]:
+    return [
+        Action(code, advice().get(code, ""), [n.message for n in result.warnings if n.code == code])
+        for code in dict.fromkeys(notice.code for notice in result.warnings)
+    ]
+
+
+def _share(value: float, sign: str = "") -> str:
+    is_large = 0.095 <= abs(value) < np.inf
+    return f"{100 * value:{sign}.0f}%" if is_large else facts.percent(value, sign)
+
+
+def miss(error: float) -> str:
+    """A relative error. One of several hundred percent reads better as a factor."""
+    if 3 <= error < np.inf:
+        return f"factor of {facts.figure(float(f'{1 + error:.2g}'))}"
+    return _share(error)
+
+
+def _typical_band(fit: FitRecord) -> tuple[str, str]:
+    """What holds half of the new measurements at a typical row, and the fit's own band there."""
+    draws, on_scale = (
+        at_fitted_rows(fit, fit.sample_of_rows(TYPICAL_ROWS)).draws(),
+        fit.curve.to_scale,
+    )
+
+    def ends(level: float) -> np.ndarray:
+        band = bands(draws, level)
+        gaps = on_scale(np.array([band["lower"], band["upper"]])) - on_scale(band["median"])
+        return np.nanmedian(gaps, axis=1)
+
+    half, (low, high) = float(np.diff(ends(0.5))[0] / 2), ends(fit.level)
+    if fit.curve.on_logs:
+        with np.errstate(over="ignore"):
+            low, high, half = np.expm1(low), np.expm1(high), np.sinh(half)
+        return _share(half), f"{_share(low, '+')} to {_share(high, '+')}"
+    unit = f" {fit.curve.unit}".rstrip()
+    return f"{half:.2g}{unit}", f"{low:+.3g} to {high:+.3g}{unit}"
+
+
+def solved_error(fit: FitRecord) -> str:
+    """On the fitted rows. Empty unless the form itself needs the wall temperature."""
+    design = fit.design_error
+    is_amplified = any(s.variable == "dT" and s.amplification > NOTABLE for s in fit.shared)
+    if design is None or not is_amplified or fit.regional.correction:
+        return ""
+    difference = facts.DIFFERENCES.get(design.quantity, design.quantity)
+    return (
+        f"When the wall temperature is solved for, as in design, {difference} is off by a median "
+        f"{miss(design.errors.median_ape)}."
+    )
+
+
+def how_far_off(fit: FitRecord) -> str:
+    if reasons := [why for code, why in _UNFIT.items() if code in {n.code for n in fit.warnings}]:
+        return f"Do not design with this fit: {' and '.join(reasons)}. {solved_error(fit)}".strip()
+    half, band = _typical_band(fit)
+    sentences = [
+        f"In {'a new run' if fit.group else 'more rows like these'}, expect half the measurements "
+        f"of {fit.response} within {half} of the prediction, and {fit.level * 100:g}% within "
+        f"{band}.",
+        "" if fit.group else "No --group was given, so a new run may be further off.",
+        solved_error(fit),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _span(name: str, low: float, high: float, unit: str) -> str:
+    larger = (pair for pair in _PREFIXES.get(unit, {}).items() if pair[1] <= high)
+    unit, size = next(larger, (unit, 1.0))
+    ends = dict.fromkeys(facts.figure(float(f"{end / size:.3g}"), 3) for end in (low, high))
+    return f"{name} {' to '.join(ends)} {unit}".strip()
+
+
+def where(fit: FitRecord) -> str:
+    fit = fit.local()
+    spans = [_span(n, *ends, facts.unit(fit, n)) for n, ends in facts.limits(fit).items()]
+    fluids = [listing(fit.data["fluid"].unique())] if "fluid" in fit.data else []
+    return (
+        "; ".join(fluids + spans) + "." if fluids or spans else "Conditions like the fitted ones."
+    )
+
+
+def _held_out(comparison: ComparisonRecord) -> str:
+    best = comparison.ranking.iloc[0]
+    return (
+        f"On {'runs' if comparison.group else 'rows'} that it had not seen, the leader missed "
+        f"{facts.scored_quantity(comparison)}, by a median {miss(best['median_ape'])}, and its "
+        f"{comparison.level * 100:g}% band held {best['coverage']:.0%} of the measurements."
+    )
+
+
+def _hottest(result: MarchRecord) -> dict[str, str]:
+    totals = result.channels.dropna(subset="peak_median")
+    lost = list(result.channels.index.difference(totals.index))
+    points = {"No answer": f"For channel {listing(lost)}; see its flags."} if lost else {}
+    if totals.empty:
+        return points
+    name = totals["peak_median"].idxmax()
+    row = totals.loc[name]
+    text = f"{row['peak_median']:.4g} K" + (f", in channel {name}" if len(totals) > 1 else "")
+    if not np.isnan(row["peak_upper"]):
+        tail = (1 - result.level) / 2
+        text += f". The chance that a new run passes {row['peak_upper']:.4g} K is {tail * 100:.3g}%"
+    return points | {"Hottest wall": f"{text}."}
+
+
+def of(result: Warned) -> Verdict:
+    points = {}
+    if isinstance(result, FitRecord):
+        points = {"How far off": how_far_off(result), "Where it holds": where(result)}
+    elif isinstance(result, ComparisonRecord):
+        points = {
+            "Which form": result.verdict,
+            "How far off": _held_out(result),
+            "Where it holds": where(result.best),
+        }
+    elif isinstance(result, StackRecord):
+        largest = result.fits[int(np.argmax(result.weights))]
+        points = {
+            f"How far off, by its largest member, {largest.name}": how_far_off(largest),
+            "Where it holds": where(largest),
+        }
+    elif isinstance(result, ScreeningRecord):
+        points = {"Which correlation": screening.verdict(result)}
+    elif isinstance(result, MarchRecord):
+        points = _hottest(result)
+    return Verdict(points, _actions(result))
