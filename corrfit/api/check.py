@@ -30,7 +30,30 @@ def check(
     group: str | None = None,
     **reading: Unpack[Reading],
 ) -> Check:
-    """Read `data` as `fit` would, raising the same errors, and say what was made of it."""
+    """Read a table exactly as `fit` would, with no sampling, and say what was made of it.
+
+    Parameters
+    ----------
+    form : str or Path
+        A catalogue name, a TOML file or an equation.
+    data : str, Path, DataFrame or dict
+        A bundled table's name, a file, or columns. A column is in SI unless its header has a unit.
+    fix, start, errors, group
+        As for `corrfit.fit`. They can change which columns are needed.
+    **reading
+        How to read `data`, as for `corrfit.fit`.
+
+    Returns
+    -------
+    Check
+        `quantities` has each one's source, SI unit and range; `unused` lists the other columns.
+
+    Examples
+    --------
+    >>> rows = {"q [kW/m2]": [10, 20, 40], "h": [2000, 3200, 5300]}
+    >>> float(corrfit.check("h = C * q^m", rows).quantities.loc["q", "greatest"])
+    40000.0
+    """
     loaded, options, rows = prepare(
         form, data, Options(fix or {}, {}, start or {}, errors=errors), group, reading
     )

@@ -47,13 +47,54 @@ def compare(
     progress: bool | Progress = True,
     **reading: Unpack[Reading],
 ) -> Comparison:
-    """Rank forms by how they predict groups, or rows, that they were not fitted to.
+    """Rank forms by how well they predict runs that they were not fitted to.
 
-    A published set (`name@set`) competes with its coefficients fixed. With `solve_for`, forms are
-    ranked in design conditions. `fix`, `prior`, `start` and `vary` apply to each refitted form that
-    has the coefficient. With a `correction`, each form is ranked with and without it. `by` also
-    ranks within each label of a column, or each fifth of a numeric one. Any `concurrent.futures`
-    executor gives the same result.
+    Each form is refitted without one group at a time, and scored by
+
+        elpd = sum over rows i of ln p(y_i | the rows outside i's group).
+
+    Parameters
+    ----------
+    data : str, Path, DataFrame or dict
+        A bundled table's name, a file, or columns. A column is in SI unless its header has a unit.
+    forms, *more_forms : str, Path or a list of them
+        As for `corrfit.fit`. A published set (`name@set`) keeps its coefficients.
+    group : str, optional
+        The column whose rows are held out together. With none, single rows are.
+    solve_for : str, optional
+        "T_w", "dT_sat", "dT_cond", "dT" or "q": score that, solved for as in design.
+    by : str, optional
+        Also rank within each label of this column, or each fifth of a numeric one.
+    folds : int, optional
+        By default one a group, or 10 above 40 groups.
+    fix, prior, start, vary : dict, optional
+        As for `corrfit.fit`, for each refitted form that has the coefficient.
+    errors, scatter, level, seed, progress
+        As for `corrfit.fit`.
+    correction : str or list, optional
+        As for `corrfit.fit`. Each form is then ranked with and without it.
+    executor : concurrent.futures.Executor, optional
+        Runs the fits. Any gives the same result.
+    **reading
+        How to read `data`, as for `corrfit.fit`.
+
+    Returns
+    -------
+    Comparison
+        With the `ranking`, the `verdict`, the `best` fit and the `stack` of [1]_.
+
+    Examples
+    --------
+    On a synthetic table whose true form has a plateau:
+
+    >>> forms = ["lockhart-martinelli", "lockhart-martinelli-plateau"]
+    >>> corrfit.compare("chiyoda-synthetic", forms, folds=2).best.name
+    'lockhart-martinelli-plateau'
+
+    References
+    ----------
+    .. [1] Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018), "Using stacking to average
+       Bayesian predictive distributions", Bayesian Analysis 13, 917-1007.
     """
     check_level(level)
     check_seed(seed)

@@ -19,7 +19,21 @@ class Printable:
 
 class Plottable(Printable):
     def plot(self: Any, kind: str | None = None) -> Any:
-        """A Matplotlib figure, of one of `corrfit.plots.kinds(self)`; by default the first."""
+        """Draw one of this result's plots.
+
+        Parameters
+        ----------
+        kind : str, optional
+            One of `corrfit.plots.kinds(result)`, by default the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").plot("parity").savefig("parity.png")
+        """
         from corrfit.reporting import plots
 
         return plots.plot(self, kind)
@@ -32,7 +46,17 @@ class Showable(Plottable):
         return report.fragment(self)
 
     def report(self: Any, path: PathLike) -> None:
-        """Write one self-contained HTML page."""
+        """Write one self-contained HTML page: the verdict, the numbers and every plot.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").report("report.html")  # doctest: +SKIP
+        """
         from corrfit.reporting import report
 
         report.write(self, path)
@@ -40,7 +64,17 @@ class Showable(Plottable):
 
 class Displayable(Showable):
     def save(self: Any, path: PathLike) -> None:
-        """Write one netCDF file, whole or not at all."""
+        """Write one netCDF file, whole or not at all, for `corrfit.load`. It holds the fitted rows.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").save("fit.nc")
+        """
         from corrfit.storage import netcdf
 
         netcdf.save(self, path)

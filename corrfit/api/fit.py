@@ -38,15 +38,71 @@ def fit(
     progress: bool | Progress = True,
     **reading: Unpack[Reading],
 ) -> Fit:
-    """Refit a form to a table.
+    """Refit a form's coefficients to a table, with intervals and bands that hold for a new run.
 
-    `form` is a catalogue name, a TOML file or an equation; `data` a bundled name, a file or a
-    DataFrame. `group` names the column whose rows share a run, day or rig: intervals and bands then
-    hold for a new one. `scatter` ("auto", "constant" or names) says what the band's width may
-    follow, and `correction` ("auto" or names) adds a learned factor to the form. The other
-    arguments mirror the flags of `corrfit fit`.
+    With the default errors, row i is taken to be
 
-    >>> fit("Nu = C * Re**m * Pr**0.4", "rig.csv", group="run", prior={"m": "Normal(0.8, 0.1)"})
+        ln y_i = ln f(x_i; coefficients) + scatter * e_i,   e_i ~ Normal(0, 1).
+
+    Parameters
+    ----------
+    form : str or Path
+        A catalogue name, `name@set`, a TOML file, or an equation such as "Nu = C * Re^m".
+    data : str, Path, DataFrame or dict
+        A bundled table's name, a file, or columns. A column is in SI unless its header has a unit.
+    fix : dict, optional
+        Coefficients to hold at a value: {"m": 0.8}.
+    prior : dict, optional
+        What is known of a coefficient beforehand: {"n": "Normal(0.4, 0.1)"}.
+    start : dict, optional
+        Where the search for a coefficient starts: {"C": 0.02}.
+    errors : str
+        "lognormal", "student" (on logs, for outliers) or "normal" (additive).
+    group : str, optional
+        The column whose rows share a run, day or rig. Without it the bands are too narrow.
+        A bundled table brings its own, which "none" turns off.
+    vary : dict, optional
+        Coefficients that get a value for each label of a column: {"C": "fluid"}.
+    scatter : str or list
+        What the band's width follows: "auto", "constant" or some quantities.
+    correction : str or list, optional
+        "auto", or the quantities from which a further smooth factor is learned.
+    level : float
+        The level of intervals and bands, [-]
+    seed : int
+        The same seed gives the same result.
+    progress : bool or callable
+        False for silence, or a function that takes each message.
+    **reading
+        where : a condition on the rows, in SI: "fluid == 'R22' and q > 1e4".
+        set : values for every row: {"fluid": "R134a", "D": "8.62 mm"}.
+        map : the columns that hold quantities: {"h": "h_exp [kW/m2/K]"}.
+        uncertainty : standard uncertainties: {"h": "5%", "T_w": "0.5 K"}.
+        physics : "single-phase", "boiling" or "condensing", if an equation leaves it open.
+        columns, sheet, decimal, encoding : a file's column names, worksheet, mark and code page.
+        skip_bad_rows, skip_hidden_rows : whether to leave such rows out, and list them.
+
+    Returns
+    -------
+    Fit
+        Print it for a verdict and the coefficients.
+
+    Notes
+    -----
+    Bad input raises `InputError`. Doubts are raised as `CorrfitWarning`, and kept in
+    `Fit.warnings`. With a `group`, the posterior is widened to the cluster covariance of [1]_.
+    docs/uncertainty.md has the method.
+
+    Examples
+    --------
+    >>> fit = corrfit.fit("Nu = C * Re^m * Pr^0.4", "niino-hydrogen", fix={"m": 0.8})
+    >>> fit.rows, fit.group
+    (950, 'run')
+
+    References
+    ----------
+    .. [1] Bell, R. M. and McCaffrey, D. F. (2002), "Bias reduction in standard errors for linear
+       regression with multi-stage samples", Survey Methodology 28, 169-181.
     """
     check_level(level)
     check_seed(seed)

@@ -12,10 +12,22 @@ from corrfit.prediction.stack import StackRecord
 
 
 def load(source: PathLike) -> Any:
-    """Open what `save` wrote (a `Fit`, `Stack` or `Comparison`), or `name@set`, without PyMC.
+    """Open a saved result or a published correlation. It does not import PyMC.
 
-    `name@set` or a library function such as `ht.Shah` gives a `Published`, or a `Fit` where one
-    ships with corrfit under that name.
+    Parameters
+    ----------
+    source : str or Path
+        A file that `save` wrote, `name@set`, or a library function such as "ht.Shah".
+
+    Returns
+    -------
+    Fit, Stack, Comparison or Published
+        `name@set` gives a `Published`, or a `Fit` where one ships with corrfit under that name.
+
+    Examples
+    --------
+    >>> corrfit.load("hydrogen-flux@niino").rows
+    950
     """
     record = read_source(source)
     if isinstance(record, Form):

@@ -37,15 +37,33 @@ def pymc_model(
 ) -> "pm.Model":
     """The PyMC model that `fit` samples, with the same priors, errors and stated uncertainty.
 
-    It takes the arguments of `fit`; `level` and `seed` have no effect on a model. The response is
-    observed under its own name, in SI, along the dimension `row`.
+    Parameters
+    ----------
+    form, data, fix, prior, start, errors, vary, progress
+        As for `corrfit.fit`.
+    group : str, optional
+        Adds `group_index` and the dimension `group`, for a model of the runs of your own.
+    scatter, correction
+        Only the defaults: corrfit learns these after sampling.
+    level, seed
+        Accepted so that `fit`'s arguments can be passed on. They have no effect on a model.
+    **reading
+        How to read `data`, as for `corrfit.fit`.
 
-    It has one scatter and independent rows, and so **lacks the widening** that `fit` applies. With
-    a `group`, it holds `group_index` and the dimension `group`, for a model of the runs of your
-    own.
+    Returns
+    -------
+    pymc.Model
+        The response is observed under its own name, in SI, along the dimension `row`.
 
-    >>> with pymc_model("Nu = C * Re**m * Pr**0.4", "rig.csv"):
-    ...     trace = pm.sample()
+    Notes
+    -----
+    It has one scatter and independent rows, and so **lacks the widening** that `fit` applies.
+
+    Examples
+    --------
+    >>> model = corrfit.pymc_model("lockhart-martinelli", "chiyoda-synthetic", group="none")
+    >>> [variable.name for variable in model.free_RVs]
+    ['A', 'n', 'scatter']
     """
     say = reporter(progress)
     options = Options(

@@ -29,7 +29,24 @@ class Fit(FitRecord, Predictor, Displayable):
         return as_tree(self, pointwise=self.rows * len(self.posterior) <= MOST_POINTWISE)
 
     def export(self, to: str, path: PathLike) -> None:
-        """Write the fit as `python`, `excel` or `latex`."""
+        """Write the fit for another tool, with its units, range and warnings.
+
+        Parameters
+        ----------
+        to : str
+            "python" for a module that needs only NumPy, "excel" for a workbook with live
+            formulas, or "latex".
+        path : str or Path
+            The file to write.
+
+        Notes
+        -----
+        Only the Python module carries a learned correction.
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").export("python", "hydrogen.py")
+        """
         from corrfit.reporting import exports
 
         exports.export(self, to, path)

@@ -39,12 +39,38 @@ def screen(
 ) -> Screening:
     """Score every published correlation that suits a table, with no sampling.
 
-    `kind` is `single-phase`, `supercritical`, `pool-boiling`, `flow-boiling`, `condensation`,
-    `friction` or `two-phase-friction`; None takes it from the columns. With `solve_for`, the wall
-    temperature or q is solved for, as in design. `refit` passes that many of the best to `compare`,
-    with `group`, `level`, `seed` and `executor`.
+    They are ranked by the mean of |predicted / measured - 1|.
 
-    >>> screen("niino-hydrogen").ranking.head()
+    Parameters
+    ----------
+    data : str, Path, DataFrame or dict
+        A bundled table's name, a file, or columns. A column is in SI unless its header has a unit.
+    kind : str, optional
+        "single-phase", "supercritical", "pool-boiling", "flow-boiling", "condensation",
+        "friction" or "two-phase-friction". By default the columns settle it.
+    solve_for : str, optional
+        "T_w", "dT_sat", "dT_cond", "dT" or "q": score that, solved for as in design.
+    refit : int
+        How many of the best to refit with `corrfit.compare`.
+    group, level, seed, executor
+        For that refit.
+    progress : bool or callable
+        False for silence, or a function that takes each message.
+    **reading
+        How to read `data`, as for `corrfit.fit`.
+
+    Returns
+    -------
+    Screening
+        With the `ranking`, the reasons why others were `skipped`, and any `refit`.
+
+    Examples
+    --------
+    Three synthetic points near Blasius's law:
+
+    >>> rows = {"Re": [1e4, 3e4, 9e4], "f": [0.0316, 0.0240, 0.0183]}
+    >>> bool(corrfit.screen(rows, "friction").ranking["mape"][0] < 0.01)
+    True
     """
     check_level(level)
     check_seed(seed)

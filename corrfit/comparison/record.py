@@ -84,12 +84,35 @@ class ComparisonRecord[F: FitRecord](Warned):
         return self._ranked(np.ones(len(self.data), dtype=bool))
 
     def summary(self) -> pd.DataFrame:
+        """A copy of the `ranking`.
+
+        Examples
+        --------
+        >>> result = corrfit.compare("chiyoda-synthetic", "lockhart-martinelli", folds=2)
+        >>> len(result.summary())
+        1
+        """
         return self.ranking.copy()
 
     def breakdown(self, column: str) -> pd.DataFrame:
         """The ranking within each label of a column, or each fifth of a column of numbers.
 
-        It uses the same held-out predictions. `under` and `over` are the shares outside the band.
+        Parameters
+        ----------
+        column : str
+            One of the table's.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `ranking`, from the same held-out predictions, for each `value`.
+            `under` and `over` are the shares outside the band.
+
+        Examples
+        --------
+        >>> result = corrfit.compare("chiyoda-synthetic", "lockhart-martinelli", folds=2)
+        >>> len(result.breakdown("x"))
+        5
         """
         if column not in self.data:
             raise unknown_name("column", column, map(str, self.data.columns))
@@ -158,7 +181,14 @@ class ComparisonRecord[F: FitRecord](Warned):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """What `corrfit compare --json` prints."""
+        """What `corrfit compare --json` prints.
+
+        Examples
+        --------
+        >>> result = corrfit.compare("chiyoda-synthetic", "lockhart-martinelli", folds=2)
+        >>> result.to_dict()["tied"]
+        ['lockhart-martinelli']
+        """
         return {
             "ranking": self.ranking.to_dict("records"),
             "verdict": self.verdict,

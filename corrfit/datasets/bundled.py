@@ -34,11 +34,34 @@ class Description:
 
 
 def names() -> list[str]:
+    """The names of the bundled tables, each of which serves as `data`.
+
+    Examples
+    --------
+    >>> "niino-hydrogen" in corrfit.datasets.names()
+    True
+    """
     return list(_BUILDERS)
 
 
 def describe(name: str) -> Description:
-    """A bundled table's title, citation, group column, notes and units."""
+    """Where a bundled table comes from.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    Description
+        Its `title`, `citation`, `group` column, `notes` and `units`.
+
+    Examples
+    --------
+    >>> corrfit.datasets.describe("niino-hydrogen").group
+    'run'
+    """
     if name not in _BUILDERS:
         raise unknown_name("dataset", name, _BUILDERS)
     return Description(name, **tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8")))
@@ -50,9 +73,24 @@ def _built(name: str) -> pd.DataFrame:
 
 
 def load(name: str, excluded: bool = False) -> pd.DataFrame:
-    """A bundled table in SI, repairs applied. `excluded=True` adds the rows that are not in use.
+    """A bundled table in SI, with its repairs applied.
 
-    `attrs` carries the table's name, citation, units and group column, which `fit` then uses.
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+    excluded : bool
+        Whether to add the rows that are too damaged to use.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs` carry the name, citation, units and group column, which `fit` then uses.
+
+    Examples
+    --------
+    >>> len(corrfit.datasets.load("niino-hydrogen"))
+    950
     """
     about = describe(name)
     frame = _built(name).copy()

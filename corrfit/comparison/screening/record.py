@@ -63,10 +63,23 @@ class ScreeningRecord[C: ComparisonRecord](Warned):
         return len(next(iter(self.scores.values())).measured)
 
     def summary(self) -> pd.DataFrame:
+        """A copy of the `ranking`.
+
+        Examples
+        --------
+        >>> corrfit.screen({"Re": [1e4, 3e4], "f": [0.032, 0.024]}).summary().columns[0]
+        'name'
+        """
         return self.ranking.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `corrfit screen --json` prints."""
+        """What `corrfit screen --json` prints.
+
+        Examples
+        --------
+        >>> corrfit.screen({"Re": [1e4, 3e4], "f": [0.032, 0.024]}).to_dict()["kind"]
+        'friction'
+        """
         return {
             "kind": self.kind,
             "quantity": self.quantity,
