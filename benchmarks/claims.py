@@ -106,8 +106,8 @@ def condensation():
         part, form = table.query(where), f"condensation-{name}"
         fit = corrfit.fit(form.split("@")[0], part, progress=False)
         errors = [abs(1 / measured_over(form, part) - 1), abs(fit.fitted / fit.measured - 1)]
-        point = ", ".join(f"{n} = {v:.3g}" for n, v in fit.point.items()) + " (not converged)" * (
-            not fit.converged
+        point = ", ".join(f"{n} = {v:.3g}" for n, v in fit.point.items()) + (
+            "" if fit.converged else " (not converged)"
         )
         rows.append(
             [

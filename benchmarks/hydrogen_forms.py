@@ -19,16 +19,17 @@ def main():
     forms = list(itertools.starmap(name, itertools.product(BASES, entrances, roughnesses)))
     with pool() as executor:
         result = corrfit.compare(
-            "niino-hydrogen", forms, folds=8, executor=executor, progress=False
+            "niino-hydrogen", forms, folds=8, scatter="constant", executor=executor, progress=False
         )
     errors = result.breakdown("region").set_index(["name", "value"])["mape"].to_dict()
 
     def cell(form):
-        doubt = "*" * any(
+        is_doubtful = any(
             n.code == "not-converged" and n.message.startswith(f"{form}:") for n in result.warnings
         )
         return (
-            " / ".join(f"{100 * errors[form, region]:.0f}" for region in "AB") + doubt
+            " / ".join(f"{100 * errors[form, region]:.0f}" for region in "AB")
+            + ("*" if is_doubtful else "")
             if form in result.fits
             else "failed"
         )

@@ -61,7 +61,7 @@ def candidates():
         extra = " + ".join(
             f"b{i} * {TERMS[n]}" for i, n in enumerate(filter(None, names.split(",")))
         )
-        forms[f"{BASE} * q_plus**k" + f" * exp({extra})" * bool(extra)] = (
+        forms[f"{BASE} * q_plus**k" + (f" * exp({extra})" if extra else "")] = (
             f"q_plus with {names or 'nothing'}"
         )
     return forms | {f"{BASE} * {factor}": factor for factor in IMPLICIT}

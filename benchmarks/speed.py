@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import print_table, verdict
 
 import corrfit
@@ -100,6 +101,22 @@ def smallest_ess(output):
     return float(output.split()[-1])
 
 
+def shift_from_fewer_draws(folder):
+    """The most that an end of a large table's band lies from that of all the draws.
+
+    It is in Monte Carlo standard errors: for the 97.5% point of 1,000 normal draws, 4.3% of the
+    band's half-width.
+    """
+    quick = pd.read_csv(folder / "predicted.csv").iloc[::50]
+    rows = pd.read_csv(folder / "100000.csv").iloc[::50]
+    full = corrfit.load(folder / "fit.nc").predict(rows)
+    shifts = []
+    for ends in (["lower", "upper"], ["curve_lower", "curve_upper"]):
+        logs = np.log(full[ends].to_numpy())
+        shifts.append(abs(np.log(quick[ends].to_numpy()) - logs) / (np.diff(logs) / 2))
+    return float(np.max(shifts)) / 0.043
+
+
 def main():
     fits, others = jobs()
     with tempfile.TemporaryDirectory() as name:
@@ -118,6 +135,7 @@ def main():
             }
             for _ in range(REPEATS)
         ]
+        shift = shift_from_fewer_draws(folder)
     last = rounds[-1]
     warm = {label: statistics.median(each[label].seconds for each in rounds) for label in last}
     rate = {label: smallest_ess(last[label].output) / warm[label] for label in fits}
@@ -145,6 +163,7 @@ def main():
     # What, the two times whose ratio is taken, and the greatest ratio allowed.
     ratios = [
         ("`fit`, over plain PyMC", "corrfit fit", "plain PyMC", 1),
+        ("`fit`, over lmfit with emcee", "corrfit fit", "lmfit with emcee", 0.7),
         ("A second fit in one process, over the first", "second", "first", 0.2),
         ("`predict`, 1,000 rows, over plain PyMC", "predict 1000", "plain PyMC", 0.35),
         ("`predict --solve-for T_w`, over `predict`", "solve", "predict 1000", 3),
@@ -154,6 +173,7 @@ def main():
         ("`fit`, 10,000 rows over 1,000", "fit 10000", "fit 1000", 3),
         ("`fit`, 100,000 rows over 10,000", "fit 100000", "fit 10000", 10),
         ("`predict`, 100,000 rows over 10,000", "predict 100000", "predict 10000", 10),
+        ("`predict`, 100,000 rows, over `fit`", "predict 100000", "corrfit fit", 2),
     ]
     lines = [
         (what, f"{warm[a]:.2f} s / {warm[b]:.2f} s", warm[a] / warm[b], most)
@@ -166,6 +186,9 @@ def main():
             rate["plain PyMC"] / rate["corrfit fit"],
             0.25,
         )
+    )
+    lines.append(
+        ("`predict`, 100,000 rows: a band's greatest shift, in standard errors", "", shift, 4)
     )
     lines += [
         (

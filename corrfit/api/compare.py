@@ -11,7 +11,7 @@ from corrfit.arrays import Array
 from corrfit.comparison.entries import common_response, enter, load_forms, nothing_left
 from corrfit.comparison.folds import blocks_of_rows, split
 from corrfit.comparison.running import InOrder, Runner
-from corrfit.errors import InputError, Notice, unknown_name
+from corrfit.errors import Notice
 from corrfit.fitting.options import Names, Options
 from corrfit.fitting.refit import Settings
 from corrfit.fitting.rows import labelled
@@ -19,7 +19,7 @@ from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models import along
 from corrfit.models.lookup import FormSpec
 from corrfit.physics.quantities import QUANTITIES
-from corrfit.prediction.balances import UNKNOWNS
+from corrfit.prediction.balances import check_unknown
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
@@ -98,8 +98,7 @@ def compare(
     """
     check_level(level)
     check_seed(seed)
-    if solve_for is not None and solve_for not in UNKNOWNS:
-        raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
+    check_unknown(solve_for)
     say, table = reporter(progress), read_rows(data, None, group, **reading)
     shared = Options(
         fix or {},

@@ -11,11 +11,11 @@ from corrfit.comparison.screening.candidates import kind_of
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.comparison.screening.refitting import freed
 from corrfit.comparison.screening.running import grouped_notes, merged, score_all
-from corrfit.errors import InputError, unknown_name
+from corrfit.errors import InputError
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models.form import Form
 from corrfit.physics.library import KINDS
-from corrfit.prediction.balances import UNKNOWNS
+from corrfit.prediction.balances import check_unknown
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
 
@@ -76,8 +76,7 @@ def screen(
     check_seed(seed)
     if not isinstance(refit, int) or refit < 0:
         raise InputError(f"--refit is a number of correlations, 0 or more, not {refit}.")
-    if solve_for is not None and solve_for not in UNKNOWNS:
-        raise InputError(f"--solve-for: {unknown_name('quantity', solve_for, UNKNOWNS)}")
+    check_unknown(solve_for)
     say, table = reporter(progress), read_rows(data, None, group, **reading)
     kind = kind_of(table, kind)
     if solve_for and KINDS[kind] is None:

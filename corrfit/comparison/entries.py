@@ -13,10 +13,9 @@ from corrfit.fitting.options import Options
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.record import CORRECTED
 from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, review
-from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
-from corrfit.physics.quantities import RESTATES
+from corrfit.physics.quantities import physical_of
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
@@ -77,11 +76,9 @@ def load_forms(
 
 def common_response(forms: dict[str, Form], table: Table) -> str:
     responses = {form.response for form in forms.values()}
-    physical = {RESTATES.get(response, response) for response in responses}
+    physical = {physical_of(response) for response in responses}
     if len(physical) > 1:
-        what = listing(
-            f"{name} predicts {RESTATES.get(f.response, f.response)}" for name, f in forms.items()
-        )
+        what = listing(f"{name} predicts {physical_of(f.response)}" for name, f in forms.items())
         raise InputError(f"These forms predict different things: {what}. Compare them separately.")
     name = physical.pop()
     return responses.pop() if len(responses) == 1 and not Quantities(table).has(name) else name
@@ -120,8 +117,7 @@ def enter(
 
     def checked(name: str, part: Table) -> tuple[Rows, Target]:
         rows = check_rows(forms[name], part, options[name])
-        curve = Curve.of(forms[name], options[name].fix, shared.errors, {})
-        return rows, Target.of(curve, rows, physical, solve_for)
+        return rows, Target.of(rows.curve, rows, physical, solve_for)
 
     usable = {}
     for name in forms:

@@ -1,4 +1,10 @@
-"""Stacking: the mixture of forms that best predicts held-out rows."""
+"""Stacking: the mixture of forms that best predicts held-out rows.
+
+The weights w maximise the sum over rows i of ln(sum over forms k of w_k p_k(y_i)).
+
+Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018), "Using stacking to average Bayesian
+predictive distributions", Bayesian Analysis 13, 917-1007.
+"""
 
 import numpy as np
 

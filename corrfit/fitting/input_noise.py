@@ -2,7 +2,13 @@
 
 Noise on an input flattens its fitted exponent. The cure here is regression calibration: each
 feature is replaced by its expected true value given what was measured (Fuller's estimator for a
-linear model), and what stays unknown is added to that row's variance.
+linear model), and what stays unknown is added to that row's variance. With measured features w,
+their covariance S over the rows, and their noise covariance N:
+
+    E[x | w] = w - N S^-1 (w - mean w),    Var[x | w] = N - N S^-1 N.
+
+Carroll, R. J., Ruppert, D., Stefanski, L. A. and Crainiceanu, C. M. (2006), "Measurement Error in
+Nonlinear Models: A Modern Perspective", 2nd edition, Chapman and Hall/CRC.
 """
 
 from dataclasses import dataclass, replace

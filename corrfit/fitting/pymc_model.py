@@ -47,14 +47,6 @@ class Variables:
     levels: dict[str, Any]
 
 
-def _unconstrained(support: Support, value: Any) -> Any:
-    if support.lower == -np.inf:
-        return value
-    return pt.log(
-        (value - support.lower) / (1.0 if support.upper == np.inf else support.upper - value)
-    )
-
-
 def add_variables(
     model: pm.Model, problem: Problem, hold: Callable[[str, Array], Any]
 ) -> Variables:
@@ -76,7 +68,7 @@ def add_variables(
         model.add_coord(labels, varying.labels)
         levels[name] = by_label = pm.Normal(
             f"{name}_level" if support == Support() else f"{name}_unbounded",
-            _unconstrained(support, values[name]),
+            support.free(values[name], pt),
             from_prior(f"{name}_spread"),
             shape=len(varying.labels),
             dims=labels,

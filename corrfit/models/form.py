@@ -127,6 +127,10 @@ class Form:
         values = defaults | self.sets[name].values
         return {coefficient: values[coefficient] for coefficient in self.coefficients}
 
+    def at_set(self, name: str) -> "Form":
+        """The form with the coefficients of a published set put in."""
+        return self.with_fixed(self.published(name))
+
     def evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
         """The response, from inputs in SI and coefficients."""
         return np.asarray(ex.evaluate(self.tree, {n: np.asarray(v) for n, v in values.items()}))

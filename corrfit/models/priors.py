@@ -39,12 +39,12 @@ class Support:
             return self.lower + xp.exp(free)
         return self.lower + (self.upper - self.lower) / (1 + xp.exp(-free))
 
-    def free(self, value: Any) -> Any:
+    def free(self, value: Any, xp: Any = np) -> Any:
         if self.lower == -np.inf:
             return value
         with np.errstate(all="ignore"):
             room = 1.0 if self.upper == np.inf else self.upper - value
-            return np.log((value - self.lower) / room)
+            return xp.log((value - self.lower) / room)
 
     def log_jacobian(self, free: Any, xp: Any = np) -> Any:
         if self.lower == -np.inf:

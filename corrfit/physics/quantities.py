@@ -100,6 +100,11 @@ RESTATES = {
 }
 
 
+def physical_of(response: str) -> str:
+    """h for Nu, and a response that restates nothing as it is."""
+    return RESTATES.get(response, response)
+
+
 def unit_of(name: str) -> str:
     return QUANTITIES[name].unit if name in QUANTITIES else ""
 

@@ -46,6 +46,11 @@ class Balance:
         return set(WALL_TEMPERATURES) if self.reference else {self.variable} & {"q"}
 
 
+def check_unknown(name: str | None) -> None:
+    if name is not None and name not in UNKNOWNS:
+        raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
+
+
 def is_for_h(form: Form) -> bool:
     """Whether the response is h or something that restates it, and not an overall U."""
     return depends_on(form.response, WALL | {"q"}) and form.response not in ("U", "UA")
@@ -57,8 +62,7 @@ def rises_with_h(form: Form) -> bool:
 
 def wall_balance(name: str, form: Form, table: Table) -> Balance:
     """q = h dT, with the difference that the form's physics calls for."""
-    if name not in UNKNOWNS:
-        raise InputError(f"--solve-for: {unknown_name('quantity', name, UNKNOWNS)}")
+    check_unknown(name)
     if not is_for_h(form):
         cure = (
             " To predict U, duty and outlet temperature, use `corrfit rate`."

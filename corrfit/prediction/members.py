@@ -104,7 +104,7 @@ class PublishedMember(Member):
             )
             raise InputError(f"{form.name} has no coefficients yet. Give {sets}a fit file.")
         self.form = form
-        self.curve = Curve(form.with_fixed(form.published(str(form.chosen))))
+        self.curve = Curve(form.at_set(form.chosen))
         self.posterior = Posterior({"scatter": np.zeros(1)})
 
     def watched(self) -> set[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from corrfit.errors import Notice, Warned
 from corrfit.fitting.record import FitRecord
-from corrfit.physics.quantities import RESTATES
+from corrfit.physics.quantities import physical_of
 
 
 @dataclass(repr=False, eq=False)
@@ -27,7 +27,7 @@ class StackRecord[F: FitRecord](Warned):
     def response(self) -> str:
         first = self.fits[0].response
         agreed = all(fit.response == first for fit in self.fits)
-        return self.physical or (first if agreed else RESTATES.get(first, first))
+        return self.physical or (first if agreed else physical_of(first))
 
     def summary(self) -> pd.DataFrame:
         """Each member's weight and equation.

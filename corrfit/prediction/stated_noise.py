@@ -8,7 +8,7 @@ import numpy as np
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice
 from corrfit.models.curve import Curve
-from corrfit.physics.quantities import RESTATES
+from corrfit.physics.quantities import physical_of
 from corrfit.prediction.solving import Trials
 from corrfit.tables.derive import Quantities
 from corrfit.tables.uncertainty import STEP, Uncertainty, nudged
@@ -48,7 +48,7 @@ class StatedNoise:
 
     def restates_response(self, name: str) -> bool:
         response = self.curve.form.response
-        return RESTATES.get(name, name) == RESTATES.get(response, response)
+        return physical_of(name) == physical_of(response)
 
     def typical_variance(self, fitted: dict[str, float]) -> float:
         """A new measurement is as uncertain as the `fitted` ones, unless its row says otherwise."""

@@ -14,14 +14,16 @@ from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
 from corrfit.models.rewriting import number
 from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.physics.rules import PHYSICS
 from corrfit.prediction.members import FittedMember
 from corrfit.prediction.stack import StackRecord
+from corrfit.tables.driving import FORMULAS
 
 ROUNDING_TOLERANCE = 5e-4
 SYNTHETIC = "SYNTHETIC DATA: generated, not measured"
 _PLAIN_WORD = re.compile(r"(a|[A-Za-z][a-z'-]+)[,;:]?")
 _JOINING = {"a", "and", "at", "by", "for", "from", "in", "is", "less", "of", "over", "the", "with"}
-DIFFERENCES = {"dT": "T_w - T_b", "dT_cond": "T_sat - T_w"}
+DIFFERENCES = {PHYSICS[kind][0]: FORMULAS[kind] for kind in ("single-phase", "condensing")}
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,13 @@ Equation = tuple[str, ast.expr]
 Pieces = list[tuple[str, float]]
 
 
+def _parts(node: ast.expr) -> list[ast.expr]:
+    return node.elts if isinstance(node, ast.List | ast.Tuple) else ex.children(node)
+
+
 def width(node: ast.expr) -> float:
     """Roughly, in characters, as `latex.expression` sets it."""
-    parts = [width(child) for child in ex.children(node)]
+    parts = [width(child) for child in _parts(node)]
     match node:
         case ast.Constant() | ast.Name():
             return len(re.sub(r"\\mathrm|[{}_^ ]", "", _COMMAND.sub("xx", latex.expression(node))))
@@ -53,7 +57,7 @@ def _narrowed(node: ast.expr, room: float, names: Iterator[str], parts: list[Equ
         return ast.Name(name)
     while width(node) > room:
         children = ex.children(node)
-        widest = max(filter(ex.children, children), key=width, default=None)
+        widest = max(filter(_parts, children), key=width, default=None)
         if widest is None or isinstance(widest, ast.Compare):
             break
         parts.append((name := next(names), widest))
@@ -65,7 +69,7 @@ def _pieces(tree: ast.expr, room: float, names: Iterator[str], parts: list[Equat
     """Where a line may break: each piece's LaTeX, and its width."""
     if width(tree) <= room:
         return [(latex.expression(tree), 0.0)]
-    if isinstance(tree, ast.List):
+    if isinstance(tree, ast.List | ast.Tuple):
         texts = [f"{latex.expression(item)},\\ " for item in tree.elts]
         texts[0], texts[-1] = f"[{texts[0]}", f"{latex.expression(tree.elts[-1])}]"
         return list(zip(texts, (width(item) + 2 for item in tree.elts), strict=True))

@@ -146,7 +146,7 @@ class Table:
             lines[LISTED_ROWS:] = [f"  and rows {listing(more, 100)}"]
         cure = "Correct these rows, or add --skip-bad-rows to leave them out."
         if len(causes) == len(self) > 1:
-            lines[3:] = ["  and every other row."] * (len(self) > 3)
+            lines[3:] = ["  and every other row."] if len(self) > 3 else []
             cure = "Check the column and its unit; --map 'NAME=HEADER [UNIT]' states both."
         return kind("\n".join([f"{place}:", *lines, cure]), causes)
 

@@ -15,7 +15,7 @@ from corrfit.models.lookup import load_form
 from corrfit.physics.fluid_names import unlike
 from corrfit.physics.outcomes import WALL
 from corrfit.physics.provenance import depends_on
-from corrfit.physics.quantities import RESTATES
+from corrfit.physics.quantities import physical_of
 from corrfit.prediction.extrapolation import also_known
 from corrfit.prediction.members import PublishedMember
 from corrfit.tables.derive import Quantities
@@ -64,7 +64,7 @@ def score(candidate: Candidate, table: Table, solve_for: str | None) -> Scored:
     _check_applies(candidate, form, member, table)
 
     def checked(part: Table) -> tuple[Rows, Target]:
-        rows, physical = check_rows(form, part, options), RESTATES.get(form.response, form.response)
+        rows, physical = check_rows(form, part, options), physical_of(form.response)
         quantity = physical if rows.quantities.has(physical) else form.response
         return rows, Target.of(member.curve, rows, quantity, solve_for)
 

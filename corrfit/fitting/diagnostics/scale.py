@@ -18,7 +18,7 @@ _TELLTALE = {
 def suspect_scale(form: Form, quantities: Quantities, response: Array) -> list[Notice]:
     ratios = {}
     for name in form.sets:
-        at_set = form.with_fixed(form.published(name))
+        at_set = form.at_set(name)
         if set(at_set.inputs) <= set(quantities.values):
             with np.errstate(all="ignore"):
                 logs = np.log(

@@ -9,6 +9,9 @@ changes:
 2. Each draw is rescaled, direction by direction, to the cluster sandwich, never beyond the prior.
    For a nonlinear form it is the draw's curve that is rescaled, and its coefficients follow.
 3. The scatter is drawn from its posterior given as many rows as the runs are worth.
+
+Along a direction with design effect d and v degrees of freedom, a draw's wanted precision is
+chi2_v / (v d) times that of independent rows. `sandwich` gives d and v, and their source.
 """
 
 from dataclasses import dataclass

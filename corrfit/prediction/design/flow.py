@@ -18,6 +18,7 @@ from corrfit.physics.outcomes import WALL
 from corrfit.physics.provenance import depends_on
 from corrfit.prediction.balances import wall_balance
 from corrfit.prediction.batch import Batch
+from corrfit.prediction.draws import quantile
 from corrfit.prediction.ensemble import SOLVED_DRAWS, Ensemble
 from corrfit.prediction.forecast import CENTRAL_DRAWS
 from corrfit.tables.nodes import node_table
@@ -140,7 +141,8 @@ class Friction:
     def draws(self, flows: list[Flow]) -> tuple[Batch, list[Array], list[Array]]:
         """By channel: each draw's multiple, and d(log multiple)/d(log rise) at each node."""
         batch, nodes = self._batch(flows, SOLVED_DRAWS), [flow.reached for flow in flows]
-        drawn, median = batch.whole().new, batch.medians()
+        whole = batch.whole()
+        drawn, median = whole.new, quantile(whole.curve, [0.5])[0]
         slope = np.zeros(len(median))
         if self.needs_wall:
             nudged = self._batch(flows, SOLVED_DRAWS, WALL_NUDGE).medians()

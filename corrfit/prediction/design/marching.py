@@ -271,7 +271,8 @@ def march(
             at_rows = walls.map(itemgetter(rows), itemgetter(rows))
             summaries[own.label] = _summary(own, at_rows, drop, level, threshold, heat.has_bands)
     names = [f"{name}_{end}" for name in ("peak", "z", "dp") for end in ENDS]
-    names[6:6] = ["p_exceed"] * (threshold is not None)
+    if threshold is not None:
+        names.insert(names.index("dp_median"), "p_exceed")
     totals = pd.DataFrame.from_dict(summaries, orient="index").reindex(
         index=pd.Index([own.label for own in courses], name="channel"), columns=names
     )

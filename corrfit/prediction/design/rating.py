@@ -10,11 +10,11 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, unknown_name
 from corrfit.models.form import Form
 from corrfit.physics.outcomes import WALL
-from corrfit.physics.quantities import RESTATES, unit_of
+from corrfit.physics.quantities import physical_of, unit_of
 from corrfit.prediction import bands
 from corrfit.prediction.balances import Balance, is_for_h, rises_with_h
 from corrfit.prediction.batch import Batch
-from corrfit.prediction.draws import Draws, pairing, through
+from corrfit.prediction.draws import Draws, pairing, quantile, through
 from corrfit.prediction.ensemble import SOLVED_DRAWS, Ensemble
 from corrfit.prediction.members import FittedMember
 from corrfit.tables.derive import Quantities
@@ -96,7 +96,7 @@ def _evaporator(overall: Ensemble, table: Table, skip: bool) -> _Rated:
 
 
 def _pair(boiling: Ensemble, water: Ensemble, table: Table, skip: bool) -> _Rated:
-    if RESTATES.get(water.response, water.response) != "h_water":
+    if physical_of(water.response) != "h_water":
         raise InputError(
             f"--water needs a form for h_water or Nu_water, such as plate-water, but "
             f"{water.form.name} gives {water.response}."
@@ -125,9 +125,10 @@ def _pair(boiling: Ensemble, water: Ensemble, table: Table, skip: bool) -> _Rate
 
     known = replace(balance.hide(table).without({"h_water", "Nu_water"}), physics="boiling")
     (rows, side), kept = on_usable_rows(known, settled, skip)
-    centre = side.medians()
+    sides = side.whole()
+    centre = quantile(sides.curve, [0.5])[0]
     batches = [solved(rows, centre * np.exp(step)) for step in WATER_STEPS]
-    batch, sides = batches[1], side.whole()
+    batch = batches[1]
     batch.table, batch.kept = table, kept
     batch.adopt_flags(side, np.arange(len(kept)), "the water side")
     names = ["U", "Q", "T_out", "h", "h_water"]

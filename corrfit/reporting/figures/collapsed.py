@@ -112,7 +112,7 @@ def _nearest_sets(fit: FitRecord) -> list[tuple[str, Form]]:
     found = []
     for label, whole in _published(fit).items():
         name = str(whole.chosen)
-        form, made_for = whole.with_fixed(whole.published(name)), whole.sets[name].fluids
+        form, made_for = whole.at_set(name), whole.sets[name].fluids
         if made_for and "fluid" in fit.data:
             fluids = fit.data["fluid"].unique()
             if len(unlike(fluids, made_for)) == len(fluids):
