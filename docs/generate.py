@@ -1,12 +1,22 @@
-"""Write the pages that come from the package's own records. Run by `make docs`."""
+"""Write the pages that come from the package's own records, and renew the examples' output.
 
+Run by `make docs`.
+"""
+
+import shutil
+import tempfile
 from pathlib import Path
+
+import pandas as pd
+from openpyxl import Workbook
+from running import EXAMPLES, with_outputs
 
 import corrfit
 from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import QUANTITIES, with_unit
 from corrfit.physics.rules import RULES
 from corrfit.reporting import catalogue_text
+from corrfit.reporting.sheets import put_row
 
 DOCS = Path(__file__).parent
 DATASETS = """\
@@ -78,8 +88,51 @@ PAGES = {
     "quantities.md": quantities_page,
 }
 
+
+def write_rig_sheet(path):
+    """The hydrogen runs as a rig would log them: only what was measured, in the lab's units."""
+    rows, about = (
+        corrfit.datasets.load("niino-hydrogen"),
+        corrfit.datasets.describe("niino-hydrogen"),
+    )
+    columns = {
+        "run": rows.run,
+        "fluid": rows.fluid,
+        "D [mm]": rows.D * 1e3,
+        "roughness [um]": rows.roughness * 1e6,
+        "x/D": rows.x_over_D,
+        "pressure [MPa]": rows.P / 1e6,
+        "mass flux [kg/m2s]": rows.G.round(1),
+        "heat flux [MW/m2]": rows.q / 1e6,
+        "T_bulk [K]": rows.T_b,
+        "T_wall [K]": rows.T_w,
+    }
+    book = Workbook()
+    put_row(
+        book.active, 1, [f"Measured by {about.citation}. Misprints have model-labelled repairs."]
+    )
+    put_row(book.active, 3, list(columns), bold=True)
+    for cells in pd.DataFrame(columns).round(6).itertuples(index=False):
+        book.active.append(cells)
+    book.save(path)
+
+
+def renew_examples(page):
+    """A picture `pictures/a-b.png` is the file `a-b.png` or `a/b.png` that the examples wrote."""
+    text = page.read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        page.write_text(with_outputs(text, folder), encoding="utf-8")
+        for made in Path(folder).rglob("*.png"):
+            name = "pictures/" + "-".join(made.relative_to(folder).parts)
+            if name in text:
+                shutil.copy(made, DOCS / name)
+
+
 if __name__ == "__main__":
     for file_name, page in PAGES.items():
         (DOCS / file_name).write_text(page(), encoding="utf-8")
-    picture = corrfit.fit("colburn-bulk", "niino-hydrogen").plot("collapsed")
-    picture.savefig(DOCS / "hydrogen.png", dpi=90)
+    if not (EXAMPLES / "rig.xlsx").exists():
+        write_rig_sheet(EXAMPLES / "rig.xlsx")
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
+        if "<!-- output" in page.read_text("utf-8"):
+            renew_examples(page)

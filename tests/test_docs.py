@@ -2,35 +2,25 @@
 
 import re
 import runpy
-import shlex
 from pathlib import Path
 
 import pytest
+from running import with_outputs
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))]
 
 
+def shape(text):
+    """Without its figures, whose last digits differ from machine to machine."""
+    return re.sub(r"[\d.,+\-─\s]+", " ", text).split()
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    ran, namespace = 0, {"__name__": "__main__"}
-    for file_name, language, body in BLOCK.findall(page.read_text("utf-8")):
-        if file_name:
-            Path(file_name).write_text(body, encoding="utf-8")
-        elif language == "python":
-            exec(body, namespace)
-            ran += 1
-        elif language == "sh":
-            for line in re.findall("^corrfit (.*)", body, re.MULTILINE):
-                # The number of folds changes the figures, which other tests check, and the time.
-                few_folds = ["--folds", 2] if line.startswith("compare") else []
-                result = command(*shlex.split(line, comments=True), *few_folds)
-                assert result.code == 0, f"{line}\n{result.err}"
-                ran += 1
-    assert ran
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    text = page.read_text("utf-8")
+    assert shape(with_outputs(text, tmp_path, quick=True)) == shape(text), "run `make docs`"
 
 
 def test_generated_pages_are_current():
@@ -45,7 +35,7 @@ def test_links_lead_somewhere(page):
     for name, anchor in links:
         if anchor:
             headings = re.findall("^#+ (.*)", (page.parent / name).read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_every_warning_code_is_in_the_reference():

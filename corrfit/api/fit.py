@@ -91,7 +91,7 @@ def fit(
     -----
     Bad input raises `InputError`. Doubts are raised as `CorrfitWarning`, and kept in
     `Fit.warnings`. With a `group`, the posterior is widened to the cluster covariance of [1]_.
-    docs/uncertainty.md has the method.
+    docs/methods.md has the method.
 
     Examples
     --------

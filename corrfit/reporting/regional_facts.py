@@ -46,6 +46,11 @@ def scatter(fit: FitRecord) -> str:
     )
 
 
+def error_size(fit: FitRecord, size: float) -> str:
+    """Of one on the error scale."""
+    return facts.percent(size) if fit.curve.on_logs else f"{size:.3g} {fit.curve.unit}".strip()
+
+
 def correction(fit: FitRecord) -> list[str]:
     if (trial := fit.regional.trial) is None:
         return []
@@ -54,10 +59,7 @@ def correction(fit: FitRecord) -> list[str]:
             "There is no correction: nothing that a designer knows varies over these rows. Columns "
             "of your own are used only if --correction names them."
         ]
-    before, after = (
-        facts.percent(size) if fit.curve.on_logs else f"{size:.3g} {fit.curve.unit}".strip()
-        for size in (trial.before, trial.after)
-    )
+    before, after = error_size(fit, trial.before), error_size(fit, trial.after)
     unseen, inputs = "groups" if fit.group else "blocks of rows", listing(trial.inputs, 30)
     if fit.regional.correction is None:
         return [

@@ -11,13 +11,13 @@ from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.errors import Warned, listing
 from corrfit.fitting.record import FitRecord
-from corrfit.prediction.bands import bands
 from corrfit.prediction.design.record import MarchRecord
+from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import facts, screening
+from corrfit.reporting import facts, regional_facts, screening
 
-TYPICAL_ROWS = 200
+SAMPLED_ROWS = 200
 # Solving for the wall is worth a word if it multiplies errors by this much.
 NOTABLE = 1.1
 _UNFIT = {"not-converged": "its sampler did not converge", "circular": "it is circular"}
@@ -67,25 +67,35 @@ def miss(error: float) -> str:
     return _share(error)
 
 
-def _typical_band(fit: FitRecord) -> tuple[str, str]:
-    """What holds half of the new measurements at a typical row, and the fit's own band there."""
-    draws, on_scale = (
-        at_fitted_rows(fit, fit.sample_of_rows(TYPICAL_ROWS)).draws(),
-        fit.curve.to_scale,
-    )
-
-    def ends(level: float) -> np.ndarray:
-        band = bands(draws, level)
-        gaps = on_scale(np.array([band["lower"], band["upper"]])) - on_scale(band["median"])
-        return np.nanmedian(gaps, axis=1)
-
-    half, (low, high) = float(np.diff(ends(0.5))[0] / 2), ends(fit.level)
-    if fit.curve.on_logs:
-        with np.errstate(over="ignore"):
-            low, high, half = np.expm1(low), np.expm1(high), np.sinh(half)
-        return _share(half), f"{_share(low, '+')} to {_share(high, '+')}"
+def _over_all_rows(fit: FitRecord) -> tuple[str, str]:
+    """The error that half of the new measurements stay within, and the fit's band for them all."""
+    draws = at_fitted_rows(fit, fit.sample_of_rows(SAMPLED_ROWS)).draws()
+    with np.errstate(all="ignore"):
+        errors = fit.curve.to_scale(draws.new) - fit.curve.to_scale(quantile(draws.curve, [0.5]).T)
+        tail, errors = (1 - fit.level) / 2, errors[np.isfinite(errors)]
+        half, (low, high) = np.median(abs(errors)), np.quantile(errors, [tail, 1 - tail])
+        if fit.curve.on_logs:
+            ends = (_share(np.expm1(end), "+") for end in (low, high))
+            return _share(np.sinh(half)), " to ".join(ends)
     unit = f" {fit.curve.unit}".rstrip()
     return f"{half:.2g}{unit}", f"{low:+.3g} to {high:+.3g}{unit}"
+
+
+def _expected_error(fit: FitRecord) -> str:
+    (half, band), level = _over_all_rows(fit), f"{fit.level * 100:g}%"
+    new = "a new run" if fit.group else "more rows like these"
+    if fit.regional.correction and fit.regional.trial:
+        # A correction is at its best on the fitted rows, so their band would promise too much.
+        return (
+            f"In {new}, expect {fit.response} to be off by a mean "
+            f"{regional_facts.error_size(fit, fit.regional.trial.after)}, as held-out data were. "
+            f"The {level} band is {band} right at the fitted conditions, and wider between and "
+            "beyond them."
+        )
+    return (
+        f"In {new}, expect half the measurements of {fit.response} within {half} of the "
+        f"prediction, and {level} within {band}."
+    )
 
 
 def solved_error(fit: FitRecord) -> str:
@@ -104,11 +114,8 @@ def solved_error(fit: FitRecord) -> str:
 def how_far_off(fit: FitRecord) -> str:
     if reasons := [why for code, why in _UNFIT.items() if code in {n.code for n in fit.warnings}]:
         return f"Do not design with this fit: {' and '.join(reasons)}. {solved_error(fit)}".strip()
-    half, band = _typical_band(fit)
     sentences = [
-        f"In {'a new run' if fit.group else 'more rows like these'}, expect half the measurements "
-        f"of {fit.response} within {half} of the prediction, and {fit.level * 100:g}% within "
-        f"{band}.",
+        _expected_error(fit),
         "" if fit.group else "No --group was given, so a new run may be further off.",
         solved_error(fit),
     ]
@@ -150,8 +157,11 @@ def _hottest(result: MarchRecord) -> dict[str, str]:
     row = totals.loc[name]
     text = f"{row['peak_median']:.4g} K" + (f", in channel {name}" if len(totals) > 1 else "")
     if not np.isnan(row["peak_upper"]):
-        tail = (1 - result.level) / 2
-        text += f". The chance that a new run passes {row['peak_upper']:.4g} K is {tail * 100:.3g}%"
+        text += (
+            f" ({result.level * 100:g}% band {row['peak_lower']:.4g} to {row['peak_upper']:.4g} K)"
+        )
+    if result.limit is not None:
+        text += f". The chance that it passes {result.limit:.5g} K is {row['p_exceed']:.1%}"
     return points | {"Hottest wall": f"{text}."}
 
 

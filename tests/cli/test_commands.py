@@ -4,12 +4,16 @@ import re
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
 from simulate import simulate
 
 import corrfit
+from corrfit.fitting.record import FitRecord
+from corrfit.reporting import plots
+from corrfit.reporting.figures import comparison_plots
 
 LM = "lockhart-martinelli"
 
@@ -158,7 +162,11 @@ def test_an_input_is_never_overwritten(command, table):
     assert "overwrite an input" in command("predict", f"{LM}@chiyoda", table, "--out", table).err
 
 
-def test_the_demo_leads_with_hydrogen_and_ends_with_an_index(command, tmp_path):
+def test_the_demo_leads_with_hydrogen_and_ends_with_an_index(command, tmp_path, monkeypatch):
+    # Other tests draw every plot, and hold out every run.
+    monkeypatch.setitem(plots._PLOTS, FitRecord, [plots.parity, plots.collapsed])
+    monkeypatch.setattr(comparison_plots, "MOST_SCREENED", 1)
+    monkeypatch.setattr(corrfit, "compare", partial(corrfit.compare, folds=2), raising=False)
     result = command("demo", "--out", tmp_path)
     lines = result.out.strip().splitlines()
     assert result.code == 0 and len(lines) < 40

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from simulate import simulate
+from simulate import simulate, uneven
 
 import corrfit
 from corrfit.errors import Notice
@@ -22,6 +22,20 @@ def test_how_far_off_is_the_normal_band_of_a_known_scatter():
     expected = [np.sinh(0.6745 * 0.3), 0.95, np.expm1(-1.96 * 0.3), np.expm1(1.96 * 0.3)]
     assert percentages(text) == pytest.approx(100 * np.array(expected), abs=2)
     assert "No --group was given" in text and "new run, expect" not in text
+
+
+def test_the_stated_band_holds_the_rows_though_the_scatter_varies(hydrogen):
+    _, level, low, high, _ = percentages(verdict.how_far_off(hydrogen))
+    misses = 100 * (hydrogen.measured / hydrogen.fitted - 1)
+    assert (
+        hydrogen.regional.shape and np.mean((low < misses) & (misses < high)) > level / 100 - 0.01
+    )
+
+
+def test_a_corrected_fit_states_its_error_on_new_runs(corrected):
+    new = uneven(1, widening=0.4)
+    seen = 100 * np.mean(abs(np.log(corrected.predict(new)["median"] / new.h)))
+    assert percentages(verdict.how_far_off(corrected))[0] == pytest.approx(seen, rel=0.25)
 
 
 def test_the_summary_opens_with_the_verdict_and_explains_its_terms_once(hydrogen):

@@ -306,9 +306,9 @@ def find_table(grid: Grid, columns: Sequence[str] | None = None) -> Layout:
     used = {number for number, _ in kept} | header.rows
     notes = []
     if skipped := [number for number, _ in rows if number not in used]:
-        notes.append(
-            f"{grid.source}: rows {listing(skipped)} were read as titles, notes or totals."
-        )
+        several = f"rows {listing(skipped)} were read as titles, notes or totals"
+        one = f"row {skipped[0]} was read as a title, a note or a total"
+        notes.append(f"{grid.source}: {several if len(skipped) > 1 else one}.")
     if series:
         notes.append(
             f"{grid.source}: its series were put one under another, with a column 'series'."
