@@ -71,7 +71,8 @@ def main():
     table = corrfit.datasets.load("niino-hydrogen").drop(columns=["Re", "Pr", "Nu", "k_b"])
     if "--ship" in sys.argv:
         for name, correction in (("niino", None), ("niino-corrected", CORRECTED_BY)):
-            fit = corrfit.fit("hydrogen-flux", table, correction=correction)
+            scatter = "auto" if correction else "constant"
+            fit = corrfit.fit("hydrogen-flux", table, scatter=scatter, correction=correction)
             fit.save(catalogue.CATALOGUE / "fits" / f"hydrogen-flux@{name}.nc")
             print(fit)
         return

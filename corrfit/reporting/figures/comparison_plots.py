@@ -1,5 +1,6 @@
 """Figures that compare forms."""
 
+import re
 import textwrap
 from functools import partial
 
@@ -15,6 +16,7 @@ from corrfit.reporting import facts
 from corrfit.reporting.figures import style
 
 MOST_SCREENED = 12
+TITLE_WIDTH = 36
 
 
 def _leaders(comparison: ComparisonRecord) -> list[str]:
@@ -22,7 +24,8 @@ def _leaders(comparison: ComparisonRecord) -> list[str]:
 
 
 def _title(panel: Axes, name: str, error: str) -> None:
-    lines = textwrap.wrap(style.plain(name, 90), 46)
+    pieces = re.split("(?=@)", style.plain(name, 90))
+    lines = [line for piece in pieces for line in textwrap.wrap(piece, TITLE_WIDTH)]
     panel.set_title("\n".join([*lines, error]), fontsize=9)
 
 
@@ -53,7 +56,7 @@ def held_out_parity(comparison: ComparisonRecord) -> Figure:
         list(comparison.ranking["name"]),
         comparison.ranking.set_index("name").median_ape,
     )
-    figure, axes = style.panels(comparison, len(names), columns=4, size=(3.7, 3.9))
+    figure, axes = style.panels(comparison, len(names), columns=4, size=(3.9, 4.0))
     for panel, name in zip(axes, names, strict=True):
         rows = comparison.held_out[name]
         style.parity(
@@ -116,7 +119,7 @@ def weights(stack: StackRecord) -> Figure:
 def screened_parity(screening: ScreeningRecord) -> Figure:
     """The best published correlations against the measurements."""
     best = screening.ranking[:MOST_SCREENED]
-    figure, axes = style.panels(screening, len(best), columns=4, size=(3.6, 3.8))
+    figure, axes = style.panels(screening, len(best), columns=4, size=(3.9, 4.0))
     for panel, (name, error) in zip(axes, best[["name", "mape"]].to_numpy(), strict=True):
         own = screening.scores[name]
         shown = ~np.isnan(own.predicted)

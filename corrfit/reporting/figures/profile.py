@@ -29,6 +29,7 @@ def profile(result: MarchRecord) -> Figure:
         title = f"Channel {name}" + (f" ({flags})" if flags else "")
         panel.set(xlabel="Distance from the start of heating [m]", ylabel="Temperature [K]")
         panel.set_title(style.plain(title), fontsize=10)
+        panel.locator_params(axis="x", nbins=5)
         twin = panel.twinx()
         twin.plot(rows["z"], rows["P"] / 1e3, ":", color=pressure)
         twin.set_ylabel("Pressure [kPa]", color=pressure)

@@ -21,7 +21,7 @@ MARKERS = "os^Dv<"
 BLUE, ORANGE, VERMILION, GREY = COLOURS[0], COLOURS[1], COLOURS[5], "#555555"
 MOST_POINTS = 5000
 # In characters, under the narrowest panel.
-LABEL_WIDTH = 36
+LABEL_WIDTH = 34
 
 
 class Picture(Figure):
@@ -47,8 +47,10 @@ def label(name: str, unit: str, prefix: str = "", is_known: bool = True) -> str:
 
 
 def with_words(words: str, symbol: str) -> str:
-    lines = textwrap.wrap(plain(words, 3 * LABEL_WIDTH), LABEL_WIDTH)
-    return ("\n" if len(words) > LABEL_WIDTH - 12 else " ").join([*lines, symbol])
+    """The symbol joins the last line of the words if there is room."""
+    *lines, last = textwrap.wrap(plain(words, 3 * LABEL_WIDTH), LABEL_WIDTH) or [""]
+    joint = "\n" if len(last) > LABEL_WIDTH - 12 else " "
+    return "\n".join([*lines, f"{last}{joint}{symbol}".strip()])
 
 
 def label_in(fit: FitRecord, name: str, prefix: str = "") -> str:
