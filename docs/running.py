@@ -5,6 +5,7 @@ Blocks marked `sh` and `python` are run. A comment on the line before a block ch
     <!-- file: NAME -->    The block is written to that file.
     <!-- slow -->          The tests pass over it, and over its output.
     <!-- output: 1 3:8 --> It is the last example's output: paragraph 1, and 8 lines of paragraph 3.
+                           The last command's warnings are the last paragraph.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ from pathlib import Path
 from unittest import mock
 
 from corrfit.cli import main
+from corrfit.reporting.terminal import paragraph
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 INPUTS = ("rig.xlsx", "passage.csv")
@@ -25,22 +27,25 @@ BLOCK = re.compile(r"(?:<!-- (\w+):? ?(.*?) -->\n)?```(\w*)\n((?s:.*?))```")
 
 
 def _command(line):
+    """Run it, and return its warnings."""
     with contextlib.redirect_stderr(io.StringIO()) as messages:
         try:
             main(shlex.split(line, comments=True))
         except SystemExit as ended:
             if ended.code:
                 raise RuntimeError(f"corrfit {line}\n{messages.getvalue()}") from None
+    warnings = re.findall("^Warning .*", messages.getvalue(), re.MULTILINE)
+    return "\n".join(map(paragraph, warnings))
 
 
 def _excerpt(output, choice):
     paragraphs, shown = output.strip("\n").split("\n\n"), []
     most = {int(number): lines for number, _, lines in (c.partition(":") for c in choice.split())}
-    for number, paragraph in enumerate(paragraphs, start=1):
+    for number, text in enumerate(paragraphs, start=1):
         if lines := most.get(number):
-            shown.append("\n".join([*paragraph.splitlines()[: int(lines)], "..."]))
+            shown.append("\n".join([*text.splitlines()[: int(lines)], "..."]))
         elif number in most or not most:
-            shown.append(paragraph)
+            shown.append(text)
         elif shown and not shown[-1].endswith("...") and number < max(most):
             shown.append("...")
     return "\n\n".join(shown) + "\n"
@@ -60,12 +65,13 @@ def with_outputs(text, folder, quick=False):
         elif mark == "slow" and quick:
             output = None
         elif language in ("sh", "python"):
+            warnings = ""
             with contextlib.redirect_stdout(io.StringIO()) as sink:
                 if language == "python":
                     exec(body, namespace)
                 for line in re.findall("^corrfit (.*)", body.replace("\\\n", ""), re.MULTILINE):
-                    _command(line)
-            output = sink.getvalue()
+                    warnings = _command(line)
+            output = f"{sink.getvalue().rstrip()}\n\n{warnings}"
         return block[0]
 
     for name in INPUTS:

@@ -53,6 +53,10 @@ def _solved_for(name: str, left: ast.expr, right: ast.expr) -> ast.expr:
     return right
 
 
+def _likeness(first: str, second: str) -> float:
+    return difflib.SequenceMatcher(None, first.casefold(), second.casefold()).ratio()
+
+
 class _Reader:
     def __init__(self, table: Table, left: ast.expr, right: ast.expr) -> None:
         self.table, self.quantities = table, Quantities(table)
@@ -113,7 +117,7 @@ class _Reader:
             if name in (f"{column}0", f"{column}_0") and not is_base:  # Nu = Nu0 + ...
                 continue
             a, b = (text.casefold().replace("_", "") for text in (name, column))
-            likeness = difflib.SequenceMatcher(None, a, b).ratio()
+            likeness = _likeness(a, b)
             swapped = len(a) > 1 and sorted(a) == sorted(b)
             numbered = a.rstrip("0123456789") != a and len(a) == 2
             if (
@@ -121,9 +125,11 @@ class _Reader:
                 or (len(a) > 2 and (likeness >= 0.8 or swapped))
                 or (is_base and not is_letter and not numbered and (likeness >= 0.5 or swapped))
             ):
+                known = [column, *filter(self.quantities.has, ("Re", "Pr", "Nu", "Bo"))]
+                closest = max(known, key=lambda n: _likeness(name, n))
                 raise InputError(
                     f"{PLACE} has '{name}', which is not a column of {self.table.source} but is "
-                    f"close to '{column}'. Correct it, or add --start {name}=1 if it is a "
+                    f"close to '{closest}'. Correct it, or add --start {name}=1 if it is a "
                     "coefficient."
                 )
         if _PHYSICAL.fullmatch(name) and name not in self.exponents:

@@ -10,12 +10,15 @@ from corrfit.errors import InputError, Notice, listing
 from corrfit.fitting.diagnostics.circularity import circular
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.record import FitRecord
+from corrfit.fitting.regional import coverage
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
+from corrfit.physics.quantities import unit_of
 from corrfit.physics.rules import PRINTED_FP_SCALE
 from corrfit.prediction import extrapolation
 from corrfit.prediction.conventions import changed_conventions
 from corrfit.prediction.forecast import Forecast
+from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 
 
@@ -87,9 +90,30 @@ class FittedMember(Member):
             if solving_for_q
             else []
         )
-        return notices + changed_conventions(
-            self.fit.data, self.fit.provenance.quantities, forecast
-        )
+        conventions = changed_conventions(self.fit.data, self.fit.provenance.quantities, forecast)
+        return [*notices, *conventions, *self._where_too_narrow(forecast.quantities)]
+
+    def _where_too_narrow(self, quantities: Quantities) -> Iterator[Notice]:
+        """For the rows that lie in, or beyond, a region that the fit warned of."""
+        if (by_region := self.fit.coverage) is None:
+            return
+        for region in coverage.failing(by_region):
+            name, factor = region["quantity"], coverage.shortfall(region)
+            rows = quantities.table.rows
+            values = extrapolation.also_known({name}, quantities).get(name)
+            if values is None:
+                subject = "Any of these rows may lie"
+            elif (inside := coverage.is_within(region, by_region, values)).any():
+                subject = f"{inside.sum():,} of {len(rows):,} rows ({listing(rows[inside])}) lie"
+            else:
+                continue
+            place = coverage.span(region, self.fit.form.inputs.get(name, unit_of(name)))
+            width = f"about {factor:.1f}" if factor < np.inf else "several"
+            yield Notice(
+                "uneven-band",
+                f"{subject} where the band was too narrow on held-out rows: {place}. It would "
+                f"have had to be {width} times as wide there.",
+            )
 
 
 class PublishedMember(Member):

@@ -67,7 +67,11 @@ def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
     """The equation and then its terms, with numbers for the coefficients that do not vary."""
     form = fit.curve.form
     numbers = {n: number(v) for n, v in rounded(fit).items() if n not in fit.posterior.levels}
-    parts = [(form.response, form.equation), *reversed(form.terms.items())]
+    equation = form.equation
+    if fit.regional.correction:  # So that nobody copies the equation for the whole fit.
+        joined = ast.Mult() if fit.curve.on_logs else ast.Add()
+        equation = ast.BinOp(equation, joined, ast.Name("CORRECTION"))
+    parts = [(form.response, equation), *reversed(form.terms.items())]
     if form.is_summed:  # What was fitted is its form for f.
         parts = [(name, tree) for name, tree in parts[1:] if ex.called(tree) != ex.POINTS]
     return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
@@ -163,8 +167,8 @@ def errors(fit: FitRecord) -> Tabular:
 
 def amplification(fit: FitRecord) -> list[str]:
     return [
-        f"Solving for {s.words} multiplies errors by {figure(s.amplification, 2)}, through "
-        f"{', '.join(s.inputs)}."
+        f"If {s.words} is solved for, that multiplies errors by {figure(s.amplification, 2)}, "
+        f"through {', '.join(s.inputs)}."
         for s in fit.shared
     ]
 

@@ -69,7 +69,8 @@ def correction(fit: FitRecord) -> list[str]:
     return [
         f"A learned correction in {inputs} {'multiplies' if fit.curve.on_logs else 'is added to'} "
         f"this equation. On the held-out {unseen} that tuned it, the mean error fell from {before} "
-        f"to {after}. Far from the data it fades to the equation alone."
+        f"to {after}. Far from the data it fades to the equation alone. It has no short formula: "
+        "the Python export carries it."
     ]
 
 
@@ -78,7 +79,8 @@ def corrections(comparison: ComparisonRecord) -> list[str]:
     lines = []
     for name, fit in comparison.fits.items():
         if fit.regional.correction:
-            lines.append(f"{name} follows {listing(fit.regional.correction.names, 30)}.")
+            inputs = listing(fit.regional.correction.names, 30)
+            lines.append(f"The correction of {fit.form.name} is learned from {inputs}.")
         else:
             lines += [f"{name}: {line}" for line in correction(fit)]
     return lines

@@ -149,6 +149,7 @@ def _comparison_page(result: ComparisonRecord) -> _Page:
     remarks = [
         f"The equation is that of {best.name}, which scores highest.",
         *facts.digits(best),
+        *(regional_facts.correction(best) if best.regional.correction else []),
         *regional_facts.corrections(result),
     ]
     title, terms = f"Comparison on {best.provenance.source}", glossary.of_fit(best)

@@ -70,7 +70,7 @@ def _fit(fit: FitRecord) -> list[str]:
         "  " + "\n    ".join([*facts.equation_lines(fit), *facts.level_values(fit)]),
         *map(paragraph, regional_facts.correction(fit)),
         "\n".join([_table(facts.coefficients(fit)), *remarks]),
-        "\n".join([_table(facts.errors(fit)), *facts.amplification(fit)]),
+        "\n".join([_table(facts.errors(fit)), *map(paragraph, facts.amplification(fit))]),
         f"{paragraph('Priors: ' + facts.priors(fit))}\n{paragraph(facts.sampler(fit))}",
         _terms(glossary.of_fit(fit)),
     ]

@@ -89,8 +89,8 @@ def _expected_error(fit: FitRecord) -> str:
         return (
             f"In {new}, expect {fit.response} to be off by a mean "
             f"{regional_facts.error_size(fit, fit.regional.trial.after)}, as held-out data were. "
-            f"The {level} band is {band} right at the fitted conditions, and wider between and "
-            "beyond them."
+            f"The {level} band differs from place to place. Over the fitted rows it comes to "
+            f"{band}, and it is wider between and beyond them."
         )
     return (
         f"In {new}, expect half the measurements of {fit.response} within {half} of the "

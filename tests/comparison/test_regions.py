@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import short_chains
+from helpers import short_chains, warned
 from simulate import BENT, uneven
 
 import corrfit
@@ -69,3 +71,19 @@ def test_a_numeric_column_is_split_into_fifths(both_ways):
 def test_every_row_lies_in_exactly_one_region(values, count):
     regions = regions_of(pd.Series(values))
     assert len(regions) == count and (sum(regions.values()) == 1).all()
+
+
+def test_a_prediction_warns_of_its_rows_where_the_band_is_too_narrow(hydrogen):
+    regions = pd.DataFrame(
+        [
+            ["P", "fifth", 1e6, 4e6, 100, 0.05, 0.05, 1.0],
+            ["P", "fifth", 5e6, 7e6, 100, 0.1587, 0.05, 1e-9],
+        ],
+        columns=hydrogen.coverage.columns,
+    )
+    fit, rows = replace(hydrogen, coverage=regions), hydrogen.data[:3].reset_index(drop=True)
+    message = warned(fit.predict(rows.assign(P=[3e6, 6e6, 9e6])), "uneven-band")
+    # 15.87% lie beyond one sd, where the 90% band needs 1.645.
+    assert "2 of 3 rows (1, 2)" in message and "about 1.6 times" in message
+    assert not warned(fit.predict(rows.assign(P=3e6)), "uneven-band")
+    assert "Any of these rows" in warned(fit.predict(rows[fit.curve.names]), "uneven-band")

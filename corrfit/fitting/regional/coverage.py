@@ -1,6 +1,7 @@
 """How many held-out rows the band holds in each region of each input."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,23 +80,47 @@ def by_region(standardised: Array, groups: Array, values: Arrays) -> pd.DataFram
     return pd.DataFrame(found, columns=COLUMNS)
 
 
-def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str]) -> list[Notice]:
+def failing(coverage: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The worst regions in which the band is too narrow, each of another quantity."""
     outside = coverage["rows"] * (coverage["under"] + coverage["over"])
     needed = np.where(outside >= MANY_ROWS, LESS_UNLIKELY, UNLIKELY)
-    failing = coverage[coverage["chance"] < needed].sort_values("chance", kind="stable")
-    worst = failing.drop_duplicates("quantity")[:MOST_NAMED].to_dict("records")
-    if not worst:
+    found = coverage[coverage["chance"] < needed].sort_values("chance", kind="stable")
+    return found.drop_duplicates("quantity")[:MOST_NAMED].to_dict("records")
+
+
+def span(region: dict[Any, Any], unit: str) -> str:
+    name, low, high = region["quantity"], f"{region['low']:.4g}", f"{region['high']:.4g}"
+    return (
+        f"{name} = {low} {unit}" if low == high else f"{name} from {low} to {high} {unit}"
+    ).strip()
+
+
+def is_within(region: dict[Any, Any], coverage: pd.DataFrame, values: Array) -> Array:
+    """A region at an end of the data takes in what lies beyond that end."""
+    own = coverage[coverage["quantity"] == region["quantity"]]
+    low = -np.inf if region["low"] == own["low"].min() else region["low"]
+    high = np.inf if region["high"] == own["high"].max() else region["high"]
+    # A setting is read back from a file with less than all its digits.
+    return (low - 1e-4 * abs(low) <= values) & (values <= high + 1e-4 * abs(high))
+
+
+def shortfall(region: dict[Any, Any]) -> float:
+    """How many times wider a normal band would have to be, to hold on its worse side."""
+    share = max(region["under"], region["over"])
+    return float(special.ndtri(TAIL) / special.ndtri(share)) if share < 0.4 else np.inf
+
+
+def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str]) -> list[Notice]:
+    if not (worst := failing(coverage)):
         return []
     places = []
     for region in worst:
-        name, low, high = region["quantity"], f"{region['low']:.4g}", f"{region['high']:.4g}"
-        span = f"{name} = {low}" if low == high else f"{name} from {low} to {high}"
         sides = [
             f"{region[side]:.0%} lie {side} it"
             for side in ("under", "over")
             if region[side] >= TOO_MANY * TAIL
         ]
-        places.append(f"for {f'{span} {units[name]}'.strip()}, {' and '.join(sides)}")
+        places.append(f"for {span(region, units[region['quantity']])}, {' and '.join(sides)}")
     cures = [] if options.correction else ["--correction auto"]
     named = options.scatter if isinstance(options.scatter, tuple) else ()
     if (name := worst[0]["quantity"]) not in named and "scatter" not in options.fix:

@@ -94,7 +94,8 @@ def _normals(batch: Batch, courses: list[_Course]) -> list[Array]:
             if member.has_bands:
                 batch.table.note(
                     "The fitted rows do not show how errors change along a channel. Beyond what "
-                    "a run shares they count as independent, which raises the hottest wall."
+                    "a run shares they count as independent, so the hottest wall's band is rough. "
+                    "A fit to the stations of runs, with --group, does better."
                 )
         normals.append(
             np.concatenate(

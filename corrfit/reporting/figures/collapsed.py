@@ -128,7 +128,7 @@ def _nearest_sets(fit: FitRecord) -> list[tuple[str, Form]]:
 
 
 def collapsed(fit: FitRecord) -> Figure:
-    """The data on one curve, beside the best published versions of the same form."""
+    """The data on one curve, beside any published versions of the same form."""
     figure, (panel,) = style.panels(fit, size=(6.4, 4.6))
     if not fit.curve.form.inputs:
         panel.set_title("This form has no inputs to plot against")

@@ -56,7 +56,7 @@ def held_out_parity(comparison: ComparisonRecord) -> Figure:
         list(comparison.ranking["name"]),
         comparison.ranking.set_index("name").median_ape,
     )
-    figure, axes = style.panels(comparison, len(names), columns=4, size=(3.9, 4.0))
+    figure, axes = style.panels(comparison, len(names), size=(4.4, 4.0))
     for panel, name in zip(axes, names, strict=True):
         rows = comparison.held_out[name]
         style.parity(
@@ -66,6 +66,7 @@ def held_out_parity(comparison: ComparisonRecord) -> Figure:
             partial(style.label, comparison.quantity, unit_of(comparison.quantity)),
         )
         _title(panel, name, f"median error {facts.percent(errors[name])}")
+    style.same_limits(axes)
     return figure
 
 
@@ -89,7 +90,7 @@ def held_out_groups(comparison: ComparisonRecord) -> Figure:
     panel.axhline(0, color="black", linewidth=0.9)
     style.group_ticks(panel, list(errors.index), comparison.group or "tenth of the rows, in order")
     panel.set_ylabel(style.label(comparison.quantity, "%", "median error in"))
-    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=2)
     return figure
 
 

@@ -21,7 +21,7 @@ def _residuals(fit: FitRecord) -> tuple[np.ndarray, str]:
 
 
 def parity(fit: FitRecord) -> Figure:
-    """A point a fitted row. The nearer to the diagonal, the smaller its error."""
+    """Each point is a fitted row. The nearer to the diagonal, the smaller its error."""
     figure, (panel,) = style.panels(fit, size=(5.0, 4.6))
     style.parity(
         panel,
@@ -30,6 +30,8 @@ def parity(fit: FitRecord) -> Figure:
         partial(style.label_in, fit, fit.response),
         fit.data.get("fluid"),
     )
+    if fit.regional.correction:
+        panel.set_title("The fitted rows, which flatter the correction", fontsize=10)
     return figure
 
 

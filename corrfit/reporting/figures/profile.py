@@ -34,7 +34,9 @@ def profile(result: MarchRecord) -> Figure:
         twin.plot(rows["z"], rows["P"] / 1e3, ":", color=pressure)
         twin.set_ylabel("Pressure [kPa]", color=pressure)
         twin.ticklabel_format(axis="y", useOffset=False)
-    axes[0].legend(fontsize=8)
+    style.same_limits(axes)
+    handles = axes[0].get_legend_handles_labels()
+    figure.legend(*handles, frameon=False, fontsize=9, loc="outside right center")
     if len(shown) < len(peaks):
         figure.supxlabel(f"The {len(shown)} hottest of {len(peaks)} channels", fontsize=10)
     return figure

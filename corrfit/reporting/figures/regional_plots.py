@@ -20,7 +20,7 @@ def regions(fit: FitRecord) -> Figure:
     ]
     if not parts:
         return _nothing(fit, "No input of this fit varies")
-    figure, axes = style.panels(fit, len(parts), columns=4, size=(3.2, 2.8))
+    figure, axes = style.panels(fit, len(parts), size=(3.9, 2.7))
     reach = max(25, 110 * fit.coverage[["under", "over"]].to_numpy().max())
     for panel, (name, part) in zip(axes, parts, strict=True):
         places = np.arange(len(part))
@@ -32,7 +32,7 @@ def regions(fit: FitRecord) -> Figure:
             "\nto\n".join(dict.fromkeys(facts.figure(end, 2) for end in ends))
             for ends in part[["low", "high"]].to_numpy()
         ]
-        panel.set_xticks(places, spans, fontsize=7)
+        panel.set_xticks(places, spans, fontsize=8)
         panel.yaxis.set_major_formatter(lambda share, _: f"{abs(share):g}")
         label = style.label_in(fit, str(name))
         panel.set(xlabel=label, ylim=(-reach, reach))

@@ -36,7 +36,9 @@ class Picture(Figure):
 def plain(text: object, most: int = 60) -> str:
     """Users' text, kept from being read as mathematics."""
     text = str(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    if len(text) > most:  # Names often differ only at their ends.
+        text = f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+    return text.replace("$", r"\$")
 
 
 def label(name: str, unit: str, prefix: str = "", is_known: bool = True) -> str:
@@ -83,14 +85,15 @@ def scale(axis: Any, values: Any, least_ratio: float = 4.0) -> None:
     if values.size and values.min() > 0 and values.max() > least_ratio * values.min():
         getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
         if values.max() < 100 * values.min():
+            close = (1, 2, 3, 5) if axis.axis_name == "y" else (1, 2, 5)
             axis.set_major_locator(
-                ticker.LogLocator(subs=(1, 3) if values.max() > 12 * values.min() else (1, 2, 5))
+                ticker.LogLocator(subs=(1, 3) if values.max() > 12 * values.min() else close)
             )
             axis.set_major_formatter(
                 ticker.FuncFormatter(
                     lambda v, _: (
                         f"{v:g}"
-                        if 1e-3 <= v < 1e5
+                        if values.min() >= 1e-3 and values.max() < 1e5
                         else f"${latex.number(v, 2) if v < 1 else latex.number(v, 1)}$"
                     )
                 )
@@ -110,7 +113,7 @@ def dots(panel: Axes, x: Any, y: Any, kind: int = 0, name: str | None = None) ->
         linewidths=0,
         color=COLOURS[kind % len(COLOURS)],
         marker=MARKERS[kind % len(MARKERS)],
-        label=name and plain(name, 30),
+        label=name and plain(name, 64),
         zorder=3,
     )
 
@@ -149,6 +152,15 @@ def parity(
     panel.legend(frameon=False, fontsize=8, loc="upper left")
 
 
+def same_limits(axes: list[Axes]) -> None:
+    """So that panels can be compared by eye. All must be on one kind of scale."""
+    for name in "xy":
+        if len({getattr(panel, f"get_{name}scale")() for panel in axes}) == 1:
+            ends = np.array([getattr(panel, f"get_{name}lim")() for panel in axes])
+            for panel in axes:
+                panel.set(**{f"{name}lim": (ends.min(), ends.max())})
+
+
 def calibration(panel: Axes, ranks: np.ndarray, kind: int = 0, name: str | None = None) -> None:
     """`ranks` say where each measurement falls in its predictive distribution."""
     levels = np.linspace(0, 1, 51)
@@ -163,7 +175,7 @@ def calibration(panel: Axes, ranks: np.ndarray, kind: int = 0, name: str | None 
         marker=MARKERS[kind % 6],
         markevery=10,
         markersize=4,
-        label=name and plain(name, 45),
+        label=name and plain(name, 64),
     )
 
 
