@@ -38,7 +38,9 @@ class ErrorModel:
 
     def size(self, values: Values, known: Any = None, xp: Any = np) -> Any:
         """Each row's error scale. `xp` is `numpy` or `pytensor.tensor`."""
-        return values["scatter"] if known is None else xp.sqrt(values["scatter"] ** 2 + known)
+        if known is None or (isinstance(known, float) and not known):
+            return values["scatter"]
+        return xp.sqrt(values["scatter"] ** 2 + known)
 
     def new_errors(self, normals: Array, values: Values, known: Any = None) -> Array:
         """Errors at the same quantiles as the standard normal numbers `normals`."""

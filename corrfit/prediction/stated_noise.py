@@ -54,7 +54,7 @@ class StatedNoise:
         """A new measurement is as uncertain as the `fitted` ones, unless its row says otherwise."""
         if any(map(self.restates_response, self.carried)):
             return 0.0
-        return sum(variance for name, variance in fitted.items() if name not in self.carried)
+        return sum((own for name, own in fitted.items() if name not in self.carried), 0.0)
 
     def _leave_out(self, name: str) -> None:
         message = (

@@ -59,11 +59,20 @@ def _match(cell: str) -> re.Match[str] | None:
 def looks_numeric(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is not None
+    if _PLAIN.fullmatch(cell):
+        return True
     return not (math.isnan(to_number(cell, ".")) and math.isnan(to_number(cell, ",")))
 
 
 def is_percentage(cell: Any) -> bool:
     return isinstance(cell, str) and cell.rstrip().endswith("%")
+
+
+def may_hold_percentages(cells: list[Any]) -> bool:
+    try:
+        return "%" in "".join(cells)
+    except TypeError:  # Not all are text.
+        return any(map(is_percentage, cells))
 
 
 def to_number(cell: Any, decimal: str) -> float:
@@ -73,6 +82,8 @@ def to_number(cell: Any, decimal: str) -> float:
             return float(cell)
         except (TypeError, ValueError):
             return math.nan
+    if not cell:
+        return math.nan
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     match = _match(cell)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,7 +21,13 @@ from corrfit.errors import (
 from corrfit.physics import units
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables import headers
-from corrfit.tables.numbers import decimal_evidence, is_percentage, overloads, to_number
+from corrfit.tables.numbers import (
+    decimal_evidence,
+    is_percentage,
+    may_hold_percentages,
+    overloads,
+    to_number,
+)
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,19 @@ class Column:
         return (suffix or headers.split_header(self.header))[0]
 
 
+@lru_cache(maxsize=1024)
+def _tidy(text: str) -> str:
+    return " ".join(text.replace("\0", " ").split())
+
+
 def _label(cell: Any) -> str:
     if isinstance(cell, str):
-        return " ".join(cell.replace("\0", " ").split())
+        return _tidy(cell)
     if cell is None or cell is pd.NA or cell is pd.NaT or cell != cell:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return _label(str(cell))
+    return _tidy(str(cell))
 
 
 class AlongChannels(Protocol):
@@ -235,7 +247,7 @@ class Table:
             causes[at] = f"'{shown}' is not a number" if shown else "blank (a missing value)"
         for at in np.flatnonzero(overloads(values) & np.isfinite(values)).tolist():
             causes[at] = f"{values[at]:.10g} is a logger's code for an overload or a missing value"
-        if to_si.unit and cells.dtype == object and "%" in "".join(map(str, cells.tolist())):
+        if to_si.unit and cells.dtype == object and may_hold_percentages(cells.tolist()):
             for at in (at for at, cell in enumerate(cells.tolist()) if is_percentage(cell)):
                 causes[at] = f"'{_label(cells[at])}' is a percentage, but {name} has a unit"
         if causes and not allow_blank:

@@ -185,10 +185,14 @@ def _data_rows(
         if filled(cells)[0] in words_in(cells)
     }
     blocks: list[list[Row]] = [[]]
+    # Most rows of a long table need no closer look.
+    leftmost = min(numeric)
+    readings = {n for n, cells in body if leftmost < len(cells) and looks_numeric(cells[leftmost])}
     at = 0
     while at < len(body):
-        if not _starts_header(body[at], body[at - 1][0] if at else body[0][0], header, numeric):
-            blocks[-1].append(body[at])
+        row, before = body[at], body[max(at - 1, 0)][0]
+        if row[0] in readings or not _starts_header(row, before, header, numeric):
+            blocks[-1].append(row)
             at += 1
             continue
         end = next((i for i in range(at, len(body)) if numbers_in(body[i][1]) & numeric), None)
@@ -206,8 +210,7 @@ def _data_rows(
         block = [row for row in block if not _is_comment(row[1])]
         block = [row for row in block if not _starts_with(_SUMMARY, row[1])] or block
         kept += _without_footer(block, numeric, grid.delimiter == " ")
-    leftmost = min(numeric)
-    for row in kept:
+    for row in (row for row in kept if row[0] not in readings):
         first = row[1][min(leftmost, len(row[1]) - 1)]
         if isinstance(first, str) and not looks_numeric(first):
             _check_note(row, header, grid)
