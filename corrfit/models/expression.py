@@ -237,9 +237,6 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any], xp: Any) -> Any:
             return _evaluate(interp_as_ramps(args), values, xp)
     parts = [_evaluate(child, values, xp) for child in children(node)]
     match node:
-        case ast.BinOp(left=ast.BinOp(), op=ast.Add()) if _has_room(*parts):
-            # The left side is a result of our own, and a long sum would allocate one at each term.
-            return np.add(*parts, out=parts[0])
         case ast.BinOp():
             return ARITHMETIC[type(node.op)](*parts)
         case ast.UnaryOp():
@@ -259,12 +256,6 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any], xp: Any) -> Any:
             return xp.where(parts[0] < 0, -parts[0], parts[0])
     function = str(called(node))
     return getattr(xp, {"ln": "log", "atan": "arctan"}.get(function, function))(*parts)
-
-
-def _has_room(first: Any, second: Any) -> bool:
-    """Whether `first` can hold the sum of both."""
-    are_arrays = type(first) is type(second) is np.ndarray
-    return are_arrays and first.shape == second.shape and first.dtype == second.dtype == float
 
 
 def interp_as_ramps(args: list[ast.expr]) -> ast.expr:
