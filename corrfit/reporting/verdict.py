@@ -155,7 +155,9 @@ def _hottest(result: MarchRecord) -> dict[str, str]:
         return points
     name = totals["peak_median"].idxmax()
     row = totals.loc[name]
-    text = f"{row['peak_median']:.4g} K" + (f", in channel {name}" if len(totals) > 1 else "")
+    text = f"{row['peak_median']:.4g} K"
+    if len(result.channels) > 1:
+        text += f", in channel {name}"
     if not np.isnan(row["peak_upper"]):
         text += (
             f" ({result.level * 100:g}% band {row['peak_lower']:.4g} to {row['peak_upper']:.4g} K)"

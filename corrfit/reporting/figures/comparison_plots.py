@@ -24,7 +24,7 @@ def _leaders(comparison: ComparisonRecord) -> list[str]:
 
 
 def _title(panel: Axes, name: str, error: str) -> None:
-    pieces = re.split("(?=@)", style.plain(name, 90))
+    pieces = re.split("(?=@)|(?<=,)", style.plain(name, 90))
     lines = [line for piece in pieces for line in textwrap.wrap(piece, TITLE_WIDTH)]
     panel.set_title("\n".join([*lines, error]), fontsize=9)
 
