@@ -21,10 +21,9 @@ BOILING = [
 
 
 def strongest(data, solve_for, **options):
-    ranking = corrfit.screen(data, solve_for=solve_for, progress=False, **options).ranking
-    print(ranking.head(3).to_string(), end="\n\n")
-    name = ranking["name"][0]
-    return name if "@" in name else f"{name}@published"
+    screening = corrfit.screen(data, solve_for=solve_for, progress=False, **options)
+    print(screening.ranking.head(3).to_string(), end="\n\n")
+    return screening.scores[screening.ranking["name"][0]].form.name
 
 
 def both_ways(data, forms, unknown, executor, **options):
@@ -56,8 +55,8 @@ def draw(solved, titles, path):
         rows = solved.held_out[name]
         label = "{} $T_w - T_b$ [K]".format
         style.parity(panel, rows["measured"].to_numpy(), rows["median"].to_numpy(), label)
-        panel.set(xlim=(40, 1300), ylim=(40, 1300))
         panel.set_title(f"{title}\nmedian error {errors[name]:.1%}", fontsize=10)
+    style.same_limits(axes)
     figure.savefig(path, dpi=90)
 
 

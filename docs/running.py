@@ -53,7 +53,7 @@ def _excerpt(output, choice):
 
 def with_outputs(text, folder, quick=False):
     """The page with its outputs renewed, from running its examples in `folder`."""
-    namespace, output = {"__name__": "__main__"}, None
+    namespace, output, ran = {"__name__": "__main__"}, None, []
 
     def renewed(block):
         nonlocal output
@@ -69,8 +69,10 @@ def with_outputs(text, folder, quick=False):
             with contextlib.redirect_stdout(io.StringIO()) as sink:
                 if language == "python":
                     exec(body, namespace)
+                    ran.append(body)
                 for line in re.findall("^corrfit (.*)", body.replace("\\\n", ""), re.MULTILINE):
                     warnings = _command(line)
+                    ran.append(line)
             output = f"{sink.getvalue().rstrip()}\n\n{warnings}"
         return block[0]
 
@@ -81,4 +83,7 @@ def with_outputs(text, folder, quick=False):
         mock.patch.dict(os.environ, COLUMNS="100"),
         mock.patch.object(sys, "path", [str(folder), *sys.path]),
     ):
-        return BLOCK.sub(renewed, text)
+        page = BLOCK.sub(renewed, text)
+    if not ran:
+        raise RuntimeError("The page has no example that was run.")
+    return page

@@ -23,6 +23,12 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
     assert shape(with_outputs(text, tmp_path, quick=True)) == shape(text), "run `make docs`"
 
 
+def test_a_page_whose_examples_are_all_passed_over_is_refused(tmp_path):
+    page = "```sh\ncd examples\n```\n<!-- slow -->\n```sh\ncorrfit demo\n```\n"
+    with pytest.raises(RuntimeError, match="no example"):
+        with_outputs(page, tmp_path, quick=True)
+
+
 def test_generated_pages_are_current():
     for name, page in runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"].items():
         assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run `make docs`"

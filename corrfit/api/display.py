@@ -55,7 +55,7 @@ class Showable(Plottable):
 
         Examples
         --------
-        >>> corrfit.load("hydrogen-flux@niino").report("report.html")  # doctest: +SKIP
+        >>> corrfit.load("hydrogen-flux@niino").report("report.html")
         """
         from corrfit.reporting import report
 

@@ -24,7 +24,7 @@ from corrfit.prediction.batch import Batch
 from corrfit.prediction.design.marching import march
 from corrfit.prediction.design.rating import rate
 from corrfit.prediction.design.record import MarchRecord
-from corrfit.prediction.ensemble import Ensemble, draws_for_bands
+from corrfit.prediction.ensemble import Ensemble
 from corrfit.prediction.stack import StackRecord
 from corrfit.progress import announce
 from corrfit.tables.opening import Data
@@ -64,19 +64,13 @@ class Predictor(Warned):
         seed: int | None,
         only_bands_at: float | None = None,
     ) -> Batch:
-        """If nothing but a band is wanted, a large table gets it from fewer draws."""
         check_seed(seed or 0)
-        table, most = read_rows(data, self._ensemble.fit, **reading), None
-        if only_bands_at and not solve_for:
-            most = draws_for_bands(len(table), only_bands_at)
-            if most < len(self._ensemble.members[0][0].posterior):
-                table.note(f"{table.source} is large, so its bands come from {most:,} draws.")
         return self._ensemble.batch(
-            table,
+            read_rows(data, self._ensemble.fit, **reading),
             partial(wall_balance, solve_for) if solve_for else None,
             skip=reading.get("skip_bad_rows", False),
             seed=seed,
-            most_draws=most,
+            only_bands_at=only_bands_at,
         )
 
     def predict(

@@ -7,7 +7,7 @@ import typer
 import corrfit
 from corrfit.cli import options as o
 from corrfit.cli import output
-from corrfit.files import make_folder, write_text
+from corrfit.files import make_folder, write_text, writing
 
 HYDROGEN, EVAPORATOR, R22 = "niino-hydrogen", "nakaoka-evaporator", "fluid == 'R22'"
 # Under each heading: the form, the table and the choice of rows.
@@ -92,7 +92,7 @@ def _lesson(honest: Any, seed: int) -> Section:
 
 def _show(section: Section, out: Path) -> Section:
     """Print the section, and write its fit, plots and report."""
-    from corrfit.reporting.report import Picture
+    from corrfit.reporting import report
     from corrfit.reporting.terminal import paragraph
 
     fit = section.fit
@@ -102,15 +102,12 @@ def _show(section: Section, out: Path) -> Section:
     lines = (paragraph(line, "  ") for line in section.lines)
     print(f"\n{section.heading}", f"  {section.equation}", *lines, sep="\n", flush=True)
     fit.save(out / f"{stem}.nc")
-    fit.report(out / f"{stem}.html")
+    drawn = report.write(fit, out / f"{stem}.html")
     section.links = {f"The report on {fit.name}": f"{stem}.html"} | section.links
-    for kind, name, heading in (
-        ("parity", "parity", "Predicted against measured"),
-        ("collapsed", "bands", "The correlation and its bands"),
-    ):
-        figure = fit.plot(kind)
-        corrfit.plots.save(figure, out / f"{stem}-{name}.png")
-        section.pictures.append(Picture.of(figure, heading))
+    for kind, name in (("parity", "parity"), ("collapsed", "bands")):
+        with writing(out / f"{stem}-{name}.png") as sink:
+            sink.write(drawn[kind].png)
+        section.pictures.append(drawn[kind])
     return section
 
 

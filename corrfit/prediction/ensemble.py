@@ -67,9 +67,17 @@ class Ensemble:
         skip: bool = False,
         seed: int | None = None,
         most_draws: int | None = None,
+        only_bands_at: float | None = None,
     ) -> Batch:
-        """Checks the rows, and leaves its warnings with `table`."""
+        """Checks the rows, and leaves its warnings with `table`.
+
+        If nothing is wanted but the bands at one level, a large table gets them from fewer draws.
+        """
         total = len(self.members[0][0].posterior)
+        if only_bands_at and not balance_of:
+            most_draws = _draws_for_bands(len(table), only_bands_at)
+            if most_draws < total:
+                table.note(f"{table.source} is large, so its bands come from {most_draws:,} draws.")
         total = min(total, most_draws or (SOLVED_DRAWS if balance_of else total))
         shares = [(member, round(weight * total)) for member, weight in self.members]
         shares = [(member, count) for member, count in shares if count]
@@ -100,6 +108,6 @@ class Ensemble:
         return Batch(table, kept, members, forecasts, name, unit)
 
 
-def draws_for_bands(rows: int, level: float) -> int:
+def _draws_for_bands(rows: int, level: float) -> int:
     """How many draws a table of `rows` can afford, and its band needs."""
     return max(MOST_CELLS // rows, SOLVED_DRAWS, round(2 * TAIL_DRAWS / (1 - level)))

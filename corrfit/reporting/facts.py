@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from corrfit.fitting.diagnostics.accuracy import Errors
 from corrfit.fitting.record import FitRecord
 from corrfit.models import expression as ex
 from corrfit.models.rewriting import number
-from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.physics.quantities import QUANTITIES, physical_of, unit_of
 from corrfit.physics.rules import PHYSICS
 from corrfit.prediction.members import FittedMember
 from corrfit.prediction.stack import StackRecord
@@ -85,8 +86,8 @@ def equation_lines(fit: FitRecord) -> list[str]:
 
 def digits(fit: FitRecord) -> list[str]:
     """Why the equation and the table differ, if they do."""
-    medians = {row[0]: float(row[1]) for row in coefficients(fit).rows}
-    if all(value == medians[name] for name, value in rounded(fit).items()):
+    summary = fit.summary()
+    if all(value == float(_estimates(summary.loc[n])[0]) for n, value in rounded(fit).items()):
         return []
     return [
         "Copy the equation's numbers, not the table's. They differ a little because the "
@@ -110,30 +111,27 @@ def overview(fit: FitRecord) -> str:
     )
 
 
+def _estimates(row: Any) -> list[str]:
+    """A summary row's median and interval, with enough digits to tell the ends apart."""
+    size = abs(row["median"]) / max(row["upper"] - row["lower"], 1e-300)
+    digits = int(np.clip(2 + np.log10(size + 1), 4, 10))
+    return [figure(row[key], digits) for key in ("median", "lower", "upper")]
+
+
 def coefficients(fit: FitRecord, most_sets: int = 3) -> Tabular:
     summary = fit.summary()
     sets = [column for column in summary.columns[7:] if summary[column].notna().any()][:most_sets]
-    rows = []
-    for name, row in summary.iterrows():
-        # Enough digits to tell the interval's ends apart.
-        digits = int(
-            np.clip(
-                2 + np.log10(abs(row["median"]) / max(row["upper"] - row["lower"], 1e-300) + 1),
-                4,
-                10,
-            )
-        )
-        estimates = [figure(row[key], digits) for key in ("median", "lower", "upper")]
-        rows.append(
-            [
-                str(name),
-                *estimates,
-                figure(row["sd"], 3),
-                f"{row['ess']:.0f}",
-                f"{row['r_hat']:.3f}",
-                *(figure(row[s]) for s in sets),
-            ]
-        )
+    rows = [
+        [
+            str(name),
+            *_estimates(row),
+            figure(row["sd"], 3),
+            f"{row['ess']:.0f}",
+            f"{row['r_hat']:.3f}",
+            *(figure(row[s]) for s in sets),
+        ]
+        for name, row in summary.iterrows()
+    ]
     header = ["", "median", "lower", "upper", "sd", "ESS", "R-hat", *sets]
     return Tabular(f"Coefficients, with {fit.level * 100:g}% intervals", header, rows)
 
@@ -170,6 +168,16 @@ def amplification(fit: FitRecord) -> list[str]:
         f"If {s.words} is solved for, that multiplies errors by {figure(s.amplification, 2)}, "
         f"through {', '.join(s.inputs)}."
         for s in fit.shared
+    ]
+
+
+def why_not_solved(fit: FitRecord) -> list[str]:
+    """For a heat-transfer fit whose table of errors has no row for the solved wall."""
+    if fit.design_error or physical_of(fit.response) != "h":
+        return []
+    return [
+        "The error with the wall temperature solved for, as in design, is not given: that needs "
+        "each row's heat flux and temperatures."
     ]
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 import matplotlib
 from matplotlib import mathtext
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from corrfit.comparison.record import ComparisonRecord
@@ -34,8 +33,7 @@ _HEADINGS = {
     "pairs": "Coefficient pairs",
     "chains": "The sampler's chains",
 }
-# The plots that stand under the verdict, and those that belong with the statistics at the end.
-_LEADING = ("parity", "collapsed", "weights")
+# The plots that belong with the statistics at the end.
 _STATISTICAL = ("prior_predictive", "calibration", "priors", "pairs", "chains")
 
 
@@ -47,22 +45,29 @@ class _Page:
     equations: list[tuple[str, str | None]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     terms: dict[str, str] = field(default_factory=dict)
+    # The plots that stand under the verdict, before the tables.
+    leading: tuple[str, ...] = ("parity", "collapsed", "weights")
 
 
 @dataclass(frozen=True)
-class Picture:
+class Illustration:
+    """A plot as a page shows it."""
+
     heading: str
     caption: str
-    source: str
+    png: bytes
     inches: float
 
     @classmethod
-    def of(cls, figure: Figure, heading: str, caption: str = "") -> "Picture":
-        sink = io.BytesIO()
+    def of(cls, result: Result, kind: str, draw: plots.Plot) -> "Illustration":
+        figure, sink = draw(result), io.BytesIO()
         figure.savefig(sink, format="png", dpi=130)
-        return cls(
-            heading, " ".join(caption.split()), _embedded(sink, "png"), figure.get_figwidth()
-        )
+        heading, caption = _HEADINGS.get(kind, kind.capitalize()), (draw.__doc__ or "").split()
+        return cls(heading, " ".join(caption), sink.getvalue(), figure.get_figwidth())
+
+    @property
+    def source(self) -> str:
+        return _embedded(self.png, "png")
 
 
 @cache
@@ -74,8 +79,8 @@ def render(template: str, **content: Any) -> str:
     return _templates().get_template(template).render(**content)
 
 
-def _embedded(content: io.BytesIO, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content.getvalue()).decode()}"
+def _embedded(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _typeset(name: str, tree: ast.expr, size: int) -> tuple[str, str | None]:
@@ -88,7 +93,7 @@ def _typeset(name: str, tree: ast.expr, size: int) -> tuple[str, str | None]:
             )
     except ValueError:  # A name in a script that the maths fonts lack.
         return text, None
-    return text, _embedded(sink, "svg+xml")
+    return text, _embedded(sink.getvalue(), "svg+xml")
 
 
 def _equations(fit: FitRecord) -> list[tuple[str, str | None]]:
@@ -120,6 +125,7 @@ def _fit_page(fit: FitRecord) -> _Page:
         *regional_facts.correction(fit),
         regional_facts.scatter(fit),
         *facts.amplification(fit),
+        *facts.why_not_solved(fit),
     ]
     terms = glossary.of_fit(fit)
     return _Page(fit.name, facts.overview(fit), tables, _equations(fit), remarks, terms)
@@ -133,6 +139,7 @@ def _screening_page(result: ScreeningRecord) -> _Page:
         [screening.ranking(result), *refits],
         remarks=[*screening.footnotes(result), *screening.skipped(result)],
         terms=glossary.OF_COMPARISON if refits else {},
+        leading=(),
     )
 
 
@@ -222,22 +229,22 @@ def fragment(result: Result) -> str:
     return render("fragment.html", **_content(result))
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Result, path: PathLike) -> dict[str, Illustration]:
+    """Returns the plots that it drew, by kind."""
     check_writable(path)
-    pictures = {
-        kind: Picture.of(draw(result), _HEADINGS.get(kind, kind.capitalize()), draw.__doc__ or "")
-        for kind, draw in plots.kinds(result).items()
+    drawn = {
+        kind: Illustration.of(result, kind, draw) for kind, draw in plots.kinds(result).items()
     }
-    # A screening's ranking says more than its many small plots.
-    is_led_by_table = isinstance(result, ScreeningRecord)
-    leading = [pictures.pop(k) for k in _LEADING if k in pictures and not is_led_by_table]
-    statistical = [pictures.pop(kind) for kind in _STATISTICAL if kind in pictures]
+    content, rest = _content(result), dict(drawn)
+    leading = [rest.pop(kind) for kind in content["page"].leading if kind in rest]
+    statistical = [rest.pop(kind) for kind in _STATISTICAL if kind in rest]
     page = render(
         "report.html",
-        **_content(result),
+        **content,
         leading=leading,
-        checks=list(pictures.values()),
+        checks=list(rest.values()),
         statistical=statistical,
         appendix=_appendix(result),
     )
     write_text(path, page)
+    return drawn

@@ -48,6 +48,11 @@ def test_users_text_is_escaped(rigs, tmp_path):
     assert "<b>" not in rigs._repr_html_()
 
 
+def test_a_page_says_why_it_has_no_error_for_the_solved_wall(simulated, hydrogen):
+    assert "is not given: that needs" in simulated._repr_html_()
+    assert "is not given: that needs" not in hydrogen._repr_html_()
+
+
 def test_a_comparison_and_its_stack_have_pages(tmp_path):
     table = simulate("lockhart-martinelli", 0)
     result = corrfit.compare(

@@ -184,8 +184,9 @@ def write(portable: Portable, path: PathLike) -> bool:
     ]
 
     limits = {
-        identifier(n): tuple(min(float(end), 1e308) for end in facts.limits(fit)[n])
-        for n in portable.inputs
+        identifier(name): tuple(min(float(end), 1e308) for end in ends)
+        for name, ends in facts.limits(fit).items()
+        if name in portable.inputs
     }
     source = MODULE.format(
         about=_docstring(portable, f"predict({', '.join(example)})"),

@@ -76,8 +76,8 @@ def _free_draws(fit: FitRecord, in_words: bool = True) -> dict[str, tuple[np.nda
         draws, symbol = posterior.draws[name], latex.symbol(name)
         if prior.kind == "LogNormal":
             draws, symbol = np.log10(draws), rf"\log_{{10}}\,{symbol}"
-        about = fit.form.record.get("coefficients", {}).get(name) if in_words else None
-        words = about.get("meaning", "") if isinstance(about, dict) else ""
+        about = fit.form.coefficients.get(name)
+        words = about.meaning if about and in_words else ""
         shown[name] = draws, style.with_words(words and f"{words},", f"${symbol}$")
     return shown
 
