@@ -26,7 +26,7 @@ bench: .venv/has-bench
 
 validate: .venv/has-test
 	set -e; for name in claims jackknife calibration regions ranges screening comparisons channels \
-		convergence input_noise recovery ranking; do \
+		measurements convergence input_noise recovery ranking; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 .venv/created:

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from helpers import short_chains, warned
 
 import corrfit
+from corrfit.fitting.sampler import nuts
 
 FOLDER = Path(__file__).parents[3] / "shared" / "measurements"
 pytestmark = pytest.mark.skipif(
@@ -17,6 +19,14 @@ pytestmark = pytest.mark.skipif(
 )
 BURNOUT = "q = C * G^a * exp(b*Inlet_Subcooling) * Heated_Length^c * D^d * (1-p_r)^n"
 BURNOUT_READING = {"set": {"fluid": "water"}, "map": {"q": "CHF"}, "group": "Reference ID"}
+DOUBLE_PIPE_READING = {
+    "set": {"fluid": "water"},
+    "map": {
+        f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
+        for side in ("hot", "cold")
+        for end in ("in", "out")
+    },
+}
 SATURATING = "y = b1 * (1 - exp(-b2 * x))"
 RATIONAL = "y = (b1 + b2*x + b3*x**2 + b4*x**3) / (1 + b5*x + b6*x**2 + b7*x**3)"
 
@@ -64,12 +74,7 @@ def test_refitted_colebrook_beats_the_published_constants():
 
 
 def test_the_double_pipe_is_eight_points_not_twenty_four():
-    temperatures = {
-        f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
-        for side in ("hot", "cold")
-        for end in ("in", "out")
-    }
-    options = {"set": {"fluid": "water"}, "map": temperatures, "fix": {"m_hot": 0.8, "m_cold": 0.8}}
+    options = DOUBLE_PIPE_READING | {"fix": {"m_hot": 0.8, "m_cold": 0.8}}
     grouped, naive = (
         corrfit.fit("wilson-plot", FOLDER / "double-pipe.csv", group=g, **options)
         for g in ("Trial #", None)
@@ -82,6 +87,19 @@ def test_the_double_pipe_is_eight_points_not_twenty_four():
         for s in (grouped.summary(), naive.summary())
     ]
     assert widths[0] > 1.5 * widths[1]
+
+
+def test_a_second_run_finds_that_the_double_pipe_bends_along_its_smallest_resistance():
+    """Only in that frame does it converge, as benchmarks/measurements.py checks at length."""
+    with (
+        mock.patch.object(nuts, "sample", side_effect=InterruptedError) as sample,
+        pytest.raises(InterruptedError),
+    ):
+        corrfit.fit(
+            "wilson-plot", FOLDER / "double-pipe.csv", group="Trial #", **DOUBLE_PIPE_READING
+        )
+    framing = sample.call_args.args[0]
+    assert framing.frame(insist=True).pivot == framing.problem.slots["R_wall"].start
 
 
 def test_liu_winterton_converges_on_r134a():

@@ -17,7 +17,9 @@ FUNNEL_SHARE = 0.02
 TRIAL_POINTS = 100
 # A frame is bent if, three sds out, the log density is this far from a normal's.
 BENT = 1.5
-MOST_PIVOTS = 4
+# A second run tries more, since a coefficient that seems independent at the mode can bend the
+# posterior far from it, as a small resistance in series does.
+MOST_PIVOTS, MOST_PIVOTS_INSISTING = 4, 12
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Framing:
                 return plain
             # On a second run the plain frame has had its chance, so a ridge need only come near it.
             best, merit = plain, self._merit(plain) - (BENT if insist else 0)
-            for pivot in self._pivots(straight):
+            for pivot in self._pivots(straight)[: MOST_PIVOTS_INSISTING if insist else MOST_PIVOTS]:
                 ridge = tracer(pivot).along_ridge()
                 if ridge and (own := self._merit(ridge)) > merit:
                     best, merit = ridge, own
@@ -81,12 +83,12 @@ class Framing:
         return float(weights[TRIAL_POINTS // 20 :].mean())
 
     def _pivots(self, straight: Straight) -> list[int]:
-        """The coefficients that are loosest beside what they would be with the others known."""
+        """First the coefficients that are loosest beside what they are with the others known."""
         problem = self.problem
         scale = straight.scale[: problem.size, : problem.size]
         looseness = np.sum(scale**2, axis=1) * np.sum(np.linalg.inv(scale) ** 2, axis=0)
         single = [slot.start for name, slot in problem.slots.items() if name not in problem.varying]
-        return sorted(single, key=lambda place: -looseness[place])[:MOST_PIVOTS]
+        return sorted(single, key=lambda place: -looseness[place])
 
 
 def _break_position(problem: Problem) -> int | None:
