@@ -21,7 +21,17 @@ class StackRecord[F: FitRecord](Warned):
 
     @property
     def warnings(self) -> list[Notice]:  # type: ignore[override]
-        return list(dict.fromkeys(notice for fit in self.fits for notice in fit.warnings))
+        """The members' warnings. One that is about a single member names it."""
+        owners: dict[Notice, list[F]] = {}
+        for fit in self.fits:
+            for notice in fit.warnings:
+                owners.setdefault(notice, []).append(fit)
+        return [
+            notice
+            if others or len(self.fits) == 1 or first.form.name in notice.message
+            else Notice(notice.code, f"{first.name}: {notice.message}")
+            for notice, (first, *others) in owners.items()
+        ]
 
     @property
     def response(self) -> str:

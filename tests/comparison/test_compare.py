@@ -70,6 +70,13 @@ def test_a_stack_mixes_its_members():
     ] == pytest.approx(0.3)
 
 
+def test_a_stack_names_the_member_that_a_warning_is_about(hydrogen, explicit):
+    shared, own = Notice("units", "In both."), Notice("uneven-band", "Too narrow.")
+    fits = [replace(hydrogen, warnings=[shared, own]), replace(explicit, warnings=[shared])]
+    messages = [notice.message for notice in corrfit.Stack(fits, [0.5, 0.5], 0.95).warnings]
+    assert messages == ["In both.", "colburn-bulk: Too narrow."]
+
+
 def test_one_model_written_two_ways_scores_the_same():
     table = simulate(COLBURN, 0, runs=8).assign(D=0.004)
     table["k_b"] = np.random.default_rng(0).uniform(0.05, 0.5, len(table))

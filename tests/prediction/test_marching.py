@@ -213,3 +213,11 @@ def test_a_stray_station_and_an_uncertainty_that_is_not_carried_are_warned_of():
     result = march(table, group="run", uncertainty={"G": "5%"})
     assert warned(result, "channels").startswith("Rows 2 differ")
     assert "not in the bands" in warned(result, "unused")
+
+
+def test_the_stations_keep_a_measured_column_but_do_not_repeat_their_place():
+    table = TUBE.assign(channel="a", T_b=300.0).rename(columns={"z": "z [mm]"})
+    table["z [mm]"] *= 1000
+    stations = march(table, group="channel").stations
+    assert [name for name in stations if name.endswith("_input")] == ["T_b_input"]
+    assert list(stations["z"]) == pytest.approx(Z) and stations.attrs["units"]["z"] == "m"

@@ -1,5 +1,6 @@
 """From a channel's inlet to the wall temperature at its stations, for every draw."""
 
+import re
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
@@ -196,6 +197,18 @@ def _stop(course: _Course) -> str:
     return f"{flow.profile.stopped.code}: at z = {z:.4g} m, {flow.profile.stopped}"
 
 
+def _without_twins(stations: pd.DataFrame) -> pd.DataFrame:
+    """The table's own channel and z need not stand beside computed ones that say the same."""
+    twins = [
+        column
+        for column in stations
+        for name in ("channel", "z")
+        if re.fullmatch(rf"{name}( \[m\])?_input", str(column))
+        and list(map(str, stations[column])) == list(map(str, stations[name]))
+    ]
+    return stations.drop(columns=twins)
+
+
 def march(
     heat: Ensemble,
     friction_fit: Ensemble | None,
@@ -258,6 +271,7 @@ def march(
             ("flags", _stop(own)),
         ):
             stations.iloc[lost, stations.columns.get_loc(name)] = value
+    stations = _without_twins(stations)
     for code in sorted({_stop(own).partition(":")[0] for own in stopped}):
         these = [own for own in stopped if _stop(own).startswith(code)]
         message = (
