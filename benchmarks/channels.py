@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 from common import MEASUREMENTS, pool, print_table, verdict
-from helpers import derive
+from helpers import DOUBLE_PIPE_COLUMNS, derive
 from simulate import FILM_TABLE, WATER_TUBE, integrated_tube
 
 import corrfit
@@ -111,11 +111,15 @@ def evaporator(_):
 
 
 def held_out_setting(trial):
-    ends = [(side, end) for side in ("hot", "cold") for end in ("in", "out")]
-    columns = {f"T_{s}_{e}": f"{s[0].upper()} {e.title()}let [degC]" for s, e in ends}
     table = pd.read_csv(MEASUREMENTS / "double-pipe.csv").assign(fluid="water")
     own, fix = table[table["Trial #"] == trial], {"m_hot": 0.8, "m_cold": 0.8}
-    options = {"group": "Trial #", "map": columns, "fix": fix, "level": 0.9, "progress": False}
+    options = {
+        "group": "Trial #",
+        "map": DOUBLE_PIPE_COLUMNS,
+        "fix": fix,
+        "level": 0.9,
+        "progress": False,
+    }
     rated = corrfit.fit("wilson-plot", table.drop(own.index), **options).rate(own)
     return pd.concat(
         rated.filter(like=f"T_{side}_out_")

@@ -1,14 +1,10 @@
 """The validation page's refits of other people's tables. Needs ../shared/measurements."""
 
 from common import MEASUREMENTS, print_table, verdict
+from helpers import DOUBLE_PIPE_COLUMNS
 
 import corrfit
 
-TEMPERATURES = {
-    f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
-    for side in ("hot", "cold")
-    for end in ("in", "out")
-}
 FIXED = {"m_hot": 0.8, "m_cold": 0.8}
 DOUBLE_PIPE = {
     "Exponents fixed at 0.8, grouped": {"fix": FIXED, "group": "Trial #"},
@@ -40,7 +36,7 @@ def main():
             ["Pipe friction", f"Mean error {friction.error.mape:.1%}"],
         ],
     )
-    reading = {"set": {"fluid": "water"}, "map": TEMPERATURES}
+    reading = {"set": {"fluid": "water"}, "map": DOUBLE_PIPE_COLUMNS}
     pipes = {
         title: fit_to("double-pipe.csv", "wilson-plot", **reading, **options)
         for title, options in DOUBLE_PIPE.items()

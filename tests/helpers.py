@@ -53,3 +53,11 @@ def suggested(message, name):
 
 def as_option(value):
     return dict([value.split("=", 1)])
+
+
+# The headers of double-pipe.csv, for `map`.
+DOUBLE_PIPE_COLUMNS = {
+    f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
+    for side in ("hot", "cold")
+    for end in ("in", "out")
+}

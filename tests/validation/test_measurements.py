@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import short_chains, warned
+from helpers import DOUBLE_PIPE_COLUMNS, short_chains, warned
 
 import corrfit
 from corrfit.fitting.sampler import nuts
@@ -19,14 +19,7 @@ pytestmark = pytest.mark.skipif(
 )
 BURNOUT = "q = C * G^a * exp(b*Inlet_Subcooling) * Heated_Length^c * D^d * (1-p_r)^n"
 BURNOUT_READING = {"set": {"fluid": "water"}, "map": {"q": "CHF"}, "group": "Reference ID"}
-DOUBLE_PIPE_READING = {
-    "set": {"fluid": "water"},
-    "map": {
-        f"T_{side}_{end}": f"{side[0].upper()} {end.title()}let [degC]"
-        for side in ("hot", "cold")
-        for end in ("in", "out")
-    },
-}
+DOUBLE_PIPE_READING = {"set": {"fluid": "water"}, "map": DOUBLE_PIPE_COLUMNS}
 SATURATING = "y = b1 * (1 - exp(-b2 * x))"
 RATIONAL = "y = (b1 + b2*x + b3*x**2 + b4*x**3) / (1 + b5*x + b6*x**2 + b7*x**3)"
 
