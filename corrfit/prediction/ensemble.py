@@ -74,11 +74,12 @@ class Ensemble:
         If nothing is wanted but the bands at one level, a large table gets them from fewer draws.
         """
         total = len(self.members[0][0].posterior)
-        if only_bands_at and not balance_of:
-            most_draws = _draws_for_bands(len(table), only_bands_at)
-            if most_draws < total:
-                table.note(f"{table.source} is large, so its bands come from {most_draws:,} draws.")
         total = min(total, most_draws or (SOLVED_DRAWS if balance_of else total))
+        if only_bands_at and not balance_of:
+            enough = _draws_for_bands(len(table), only_bands_at)
+            if enough < total:
+                total = enough
+                table.note(f"{table.source} is large, so its bands come from {total:,} draws.")
         shares = [(member, round(weight * total)) for member, weight in self.members]
         shares = [(member, count) for member, count in shares if count]
 
