@@ -133,11 +133,8 @@ class Predictor(Warned):
             threshold = bands.wall_limit(limit, coldest, batch.table)
         else:
             threshold = bands.parse_limit(limit, batch.name, batch.unit)
-        parts = [
-            bands.summarise(draws, level, threshold, not_exceeded)
-            for _, (draws,) in batch.outputs([None])
-        ]
-        results = pd.concat(parts, ignore_index=True)
+        blocks = (draws for _, (draws,) in batch.outputs([None]))
+        results = bands.summarise(blocks, level, threshold, not_exceeded)
         restated = batch.restated(results)
         frame = batch.table_of(results, data, level, restated)
         frame.attrs["units"] = dict.fromkeys([*bands.BAND_COLUMNS, "not_exceeded"], batch.unit)

@@ -1,5 +1,8 @@
 """From draws to bands, margins and shares of draws without a single solution."""
 
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 
@@ -79,9 +82,7 @@ def bands(draws: Draws, level: float, weights: Array | None = None) -> Arrays:
     return dict(zip(BAND_COLUMNS, ends, strict=True))
 
 
-def summarise(
-    draws: Draws, level: float, limit: float | None, not_exceeded: float | None
-) -> pd.DataFrame:
+def _summary(draws: Draws, level: float, limit: float | None, not_exceeded: float | None) -> Arrays:
     columns = bands(draws, level)
     if limit is not None:
         columns["p_exceed"] = np.mean(~(draws.new_high <= limit), axis=1)
@@ -98,7 +99,23 @@ def summarise(
                 strict=True,
             )
         )
-    return pd.DataFrame(columns)
+    return columns
+
+
+def summarise(
+    blocks: Iterable[Draws],
+    level: float,
+    limit: float | None = None,
+    not_exceeded: float | None = None,
+) -> pd.DataFrame:
+    """Sorting frees the GIL, so one block's bands are found while the next block is drawn."""
+    parts: list[Future[Arrays]] = []
+    with ThreadPoolExecutor(1) as sorter:
+        for draws in blocks:
+            if parts:
+                parts[-1].result()  # Otherwise blocks would pile up in memory.
+            parts.append(sorter.submit(_summary, draws, level, limit, not_exceeded))
+    return pd.concat([pd.DataFrame(part.result()) for part in parts], ignore_index=True)
 
 
 def flag_roots(results: pd.DataFrame, flags: dict[int, list[str]]) -> None:

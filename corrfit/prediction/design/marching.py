@@ -260,7 +260,7 @@ def march(
         "channel": np.repeat([own.label for own in going], [len(rows) for rows in reached]),
         "z": np.concatenate([own.z[own.reached] for own in going]),
     }
-    results = bands.summarise(walls, level, threshold, None).drop(columns=bands.BAND_COLUMNS[3:])
+    results = bands.summarise([walls], level, threshold).drop(columns=bands.BAND_COLUMNS[3:])
     batch.table, batch.kept = table, np.concatenate(reached)
     stations = batch.table_of(pd.DataFrame(where | bulk).join(results), data, level)
     for own in stopped:

@@ -245,7 +245,7 @@ def rate(
         rated = _streams(fit, table, flow, skip) if has_streams else _evaporator(fit, table, skip)
     parts, ends = [], bands.BAND_COLUMNS[:3]
     for draws in rated.blocks:
-        summaries = [bands.summarise(_in_order(own), level, None, None) for own in draws]
+        summaries = [bands.summarise([_in_order(own)], level) for own in draws]
         columns = {
             f"{name}_{end}": summary[end] if rated.has_bands or end == "median" else np.nan
             for name, summary in zip(rated.names, summaries, strict=True)
