@@ -41,6 +41,8 @@ def run(command, folder, cache="warm"):
         "PYTENSOR_FLAGS": f"base_compiledir={folder / cache}",
         "NUMBA_CACHE_DIR": str(folder / cache),
     }
+    # pip has compiled the peers. Without bytecode, corrfit alone would be compiled at every start.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         start = time.perf_counter()
         child = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=err)
