@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import MEASUREMENTS, pool, print_table, verdict
+from common import measured, pool, print_table, verdict
 from helpers import DOUBLE_PIPE_COLUMNS, derive
 from simulate import FILM_TABLE, WATER_TUBE, integrated_tube
 
@@ -111,7 +111,7 @@ def evaporator(_):
 
 
 def held_out_setting(trial):
-    table = pd.read_csv(MEASUREMENTS / "double-pipe.csv").assign(fluid="water")
+    table = pd.read_csv(measured("double-pipe.csv")).assign(fluid="water")
     own, fix = table[table["Trial #"] == trial], {"m_hot": 0.8, "m_cold": 0.8}
     options = {
         "group": "Trial #",
@@ -130,7 +130,7 @@ def held_out_setting(trial):
 
 
 def double_pipe(executor):
-    trials = pd.read_csv(MEASUREMENTS / "double-pipe.csv")["Trial #"].unique()
+    trials = pd.read_csv(measured("double-pipe.csv"))["Trial #"].unique()
     found = pd.concat(executor.map(held_out_setting, trials))
     miss, inside = (
         (found["median"] - found.measured).abs(),

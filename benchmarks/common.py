@@ -18,6 +18,16 @@ warnings.simplefilter("ignore", corrfit.CorrfitWarning)
 gc.set_threshold(200_000, 50, 100)
 
 
+def measured(name):
+    """The path of someone else's table. Without it the benchmark ends, and says why."""
+    if not (MEASUREMENTS / name).is_file():
+        sys.exit(
+            f"This benchmark needs ../shared/measurements/{name}. That table may not be shipped; "
+            "docs/validation.md says whose it is."
+        )
+    return MEASUREMENTS / name
+
+
 def pool():
     """A process a core, each with one thread for linear algebra."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

@@ -1,13 +1,13 @@
 """Does a narrow, bent posterior converge in every fold? Needs ../shared/measurements."""
 
-from common import MEASUREMENTS, pool, verdict
+from common import measured, pool, verdict
 
 import corrfit
 
 if __name__ == "__main__":
     with pool() as executor:
         result = corrfit.compare(
-            MEASUREMENTS / "r134a-plain-tube.csv",
+            measured("r134a-plain-tube.csv"),
             "liu-winterton",
             set={"fluid": "R134a"},
             group="series",

@@ -8,7 +8,7 @@ import sys
 import ht
 import numpy as np
 import pandas as pd
-from common import MEASUREMENTS, pool, print_table, verdict
+from common import measured, pool, print_table, verdict
 from CoolProp.CoolProp import PropsSI
 from reference_exchanger import description, integrated
 
@@ -63,12 +63,12 @@ def campaigns(executor):
 
 def dryout(_):
     """Sources 18, 36 and 37 of the critical-heat-flux table may be this very rig."""
-    table = pd.read_csv(MEASUREMENTS / "boiling-tube-dryout.csv")
+    table = pd.read_csv(measured("boiling-tube-dryout.csv"))
     table.columns = [name.split(" [")[0] for name in table]
     reading = {"set": {"fluid": "water"}, "map": {"q": "CHF"}, "group": "Reference ID"}
     fit = corrfit.fit(
         BURNOUT,
-        MEASUREMENTS / "chf-water-tubes.csv",
+        measured("chf-water-tubes.csv"),
         where="Reference_ID not in (18, 36, 37)",
         correction="auto",
         progress=False,

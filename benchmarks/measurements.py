@@ -1,6 +1,6 @@
 """The validation page's refits of other people's tables. Needs ../shared/measurements."""
 
-from common import MEASUREMENTS, print_table, verdict
+from common import measured, print_table, verdict
 from helpers import DOUBLE_PIPE_COLUMNS
 
 import corrfit
@@ -14,7 +14,7 @@ DOUBLE_PIPE = {
 
 
 def fit_to(file, form, **options):
-    return corrfit.fit(form, MEASUREMENTS / file, progress=False, **options)
+    return corrfit.fit(form, measured(file), progress=False, **options)
 
 
 def interval(fit, name, scale=1):

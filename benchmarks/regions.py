@@ -9,7 +9,7 @@ import time
 from dataclasses import replace
 
 import pandas as pd
-from common import MEASUREMENTS, print_table, verdict
+from common import measured, print_table, verdict
 from simulate import FAMILIES, simulate
 
 import corrfit
@@ -24,7 +24,7 @@ TABLES = {
         ["x_over_D", "T_b", "T_w", "Re", "P", "q"],
     ),
     "chf": (
-        {"data": MEASUREMENTS / "chf-water-tubes.csv", "forms": CHF, "group": "Reference ID"}
+        {"data": measured("chf-water-tubes.csv"), "forms": CHF, "group": "Reference ID"}
         | {"set": {"fluid": "water"}, "map": {"q": "CHF"}},
         ["G", "P", "D", "length", "Inlet_Subcooling"],
     ),
@@ -94,7 +94,7 @@ def harm(data, form, **arguments):
 
 
 def pool():
-    table = pd.read_csv(MEASUREMENTS / "pool-boiling-surfaces.csv")
+    table = pd.read_csv(measured("pool-boiling-surfaces.csv"))
     table["surface"] = table.wall + " " + table.finish + " " + table.Ra_um.astype(str)
     results = {group: harm(table, POOL, group=group) for group in ("curve", "surface")}
     print_table(

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pandas as pd
-from common import MEASUREMENTS, pool, print_table, verdict
+from common import measured, pool, print_table, verdict
 
 import corrfit
 
@@ -16,11 +16,11 @@ REFITS = 3
 
 
 def tables():
-    gradients = pd.read_csv(MEASUREMENTS / "condensing-pressure-gradient.csv")
+    gradients = pd.read_csv(measured("condensing-pressure-gradient.csv"))
     series = gradients.fluid + gradients[["T_sat_C", "G_kg_m2s"]].astype(str).sum(axis=1)
     yield "Condensing gradients", {"data": gradients.assign(series=series), "group": "series"}
     reading = {"kind": "flow-boiling", "set": {"fluid": "R134a"}, "group": "series"}
-    yield "R134a flow boiling", {"data": MEASUREMENTS / "r134a-plain-tube.csv", **reading}
+    yield "R134a flow boiling", {"data": measured("r134a-plain-tube.csv"), **reading}
     yield "Hydrogen", {"data": "niino-hydrogen"}
 
 

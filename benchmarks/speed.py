@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import MEASUREMENTS, ROOT, print_table, verdict
+from common import ROOT, measured, print_table, verdict
 
 import corrfit
 
 REPEATS = 3
 PEERS = Path(__file__).parent / "peers"
 CORRFIT = [sys.executable, "-m", "corrfit"]
-R134A = MEASUREMENTS / "r134a-plain-tube.csv"
+R134A = measured("r134a-plain-tube.csv")
 SCREEN = [*CORRFIT, "screen", str(R134A), "--for", "flow-boiling", "--set", "fluid=R134a"]
 SCREEN += ["--group", "series", "--refit", "4"]
 SECOND_FIT = """

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from corrfit import datasets
     from corrfit.api.check import check
     from corrfit.api.compare import compare
+    from corrfit.api.discover import Discovery, discover
     from corrfit.api.exchangers import Design, rate, size
     from corrfit.api.fit import fit
     from corrfit.api.load import load
@@ -25,6 +26,7 @@ __all__ = [
     "Comparison",
     "CorrfitWarning",
     "Design",
+    "Discovery",
     "Fit",
     "InputError",
     "March",
@@ -35,6 +37,7 @@ __all__ = [
     "check",
     "compare",
     "datasets",
+    "discover",
     "fit",
     "load",
     "plots",
@@ -50,6 +53,8 @@ _MODULES = {"datasets": "corrfit.datasets", "plots": "corrfit.reporting.plots"}
 _HOMES = {
     "check": "check",
     "compare": "compare",
+    "discover": "discover",
+    "Discovery": "discover",
     "fit": "fit",
     "load": "load",
     "pymc_model": "pymc_model",

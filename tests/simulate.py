@@ -232,3 +232,17 @@ FILM_TABLE = [
     ("Helium", 5.15, 1, 1.474, 10.75),
     ("Nitrogen", 125.15, 1, 1.952, 0.376),
 ]
+
+
+def planted(seed, strength=0.2, runs=25, scatter=0.04):
+    """Nu = 0.023 Re^0.8 Pr^0.4 (1 + (Re/4e4)^3)^-strength.
+
+    Runs scatter as much as the rows within them. A run keeps its Pr and its roughness, which does
+    nothing, and spans a factor of 3 in Re.
+    """
+    rng, run = np.random.default_rng(seed), np.repeat(np.arange(runs), 8)
+    Re = (10 ** rng.uniform(3.7, 5.2, runs))[run] * 3 ** rng.uniform(0, 1, len(run))
+    Pr, eD = (10 ** rng.uniform(*ends, runs)[run] for ends in ((0, 1.3), (-5, -3)))
+    errors = scatter * (rng.normal(size=runs)[run] + rng.normal(size=len(run)))
+    Nu = 0.023 * Re**0.8 * Pr**0.4 * (1 + (Re / 4e4) ** 3) ** -strength * np.exp(errors)
+    return pd.DataFrame({"run": run, "Re": Re, "Pr": Pr, "eD": eD, "Nu": Nu})

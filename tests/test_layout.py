@@ -18,6 +18,7 @@ STAGES = [
     "prediction",
     "equipment",
     "comparison",
+    "discovery",
     "storage",
     "reporting",
     "export",

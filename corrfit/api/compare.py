@@ -8,16 +8,23 @@ from corrfit.api.fit import fit_rows
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Comparison, Fit
 from corrfit.arrays import Array
-from corrfit.comparison.entries import Entry, common_response, enter, load_forms, nothing_left
-from corrfit.comparison.running import InOrder, Runner
+from corrfit.comparison.entries import (
+    Entry,
+    as_fitted,
+    common_response,
+    enter,
+    load_forms,
+    nothing_left,
+)
+from corrfit.comparison.running import InOrder, Runner, described
 from corrfit.errors import InputError, Notice
 from corrfit.fitting.options import Names, Options
 from corrfit.fitting.rows import labelled
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models import along
 from corrfit.models.lookup import FormSpec
+from corrfit.models.solving.balances import check_unknown
 from corrfit.physics.quantities import QUANTITIES
-from corrfit.prediction.balances import check_unknown
 from corrfit.progress import Progress, announce, reporter, silent
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
@@ -34,6 +41,7 @@ def compare(
     *more_forms: FormSpec,
     group: str | None = None,
     solve_for: str | None = None,
+    fitted: str = "tabulated",
     by: str | None = None,
     folds: int | None = None,
     fix: Mapping[str, float] | None = None,
@@ -65,6 +73,9 @@ def compare(
         The column whose rows are held out together. With none, single rows are.
     solve_for : str, optional
         "T_w", "dT_sat", "dT_cond", "dT" or "q": score that, solved for as in design.
+    fitted : str
+        With `solve_for`: whether each form is fitted as "tabulated", "solved" as by
+        `corrfit.fit(solve_for=...)`, or "both" ways.
     by : str, optional
         Also rank within each label of this column, or each fifth of a numeric one.
     folds : int, optional
@@ -123,6 +134,7 @@ def compare(
     suited, table = along.for_table(list(loaded.values()), table, skip)
     loaded = dict(zip(loaded, suited, strict=True))
     physical = common_response(loaded, table)
+    loaded = as_fitted(loaded, fitted, solve_for, table, shared, failed)
     table, entries = enter(loaded, table, shared, physical, solve_for, skip, failed)
     first = next(iter(entries.values()))
     by, derived = _column_to_rank_by(by, first.rows.table) if by else (None, {})
@@ -192,11 +204,7 @@ def _split(entries: list[Entry], count: int | None, column: str | None) -> tuple
     }
     most = count or (labels if 0 < labels <= MOST_FOLDS else DEFAULT_FOLDS)
     parts = Folds.of(groups, measured, inputs, most).parts
-    if groups is None:
-        return parts, f"holding out {len(parts)} blocks of rows with like inputs in turn"
-    if len(parts) == labels:
-        return parts, f"holding out one {column} at a time ({labels} folds)"
-    return parts, f"holding out whole groups ({labels} values of {column} in {len(parts)} folds)"
+    return parts, described(len(parts), column, labels)
 
 
 def _is_tuned(whole: Future[list[Fit]]) -> bool:

@@ -12,6 +12,8 @@ from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models import along
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
+from corrfit.models.solving.balances import check_unknown
+from corrfit.models.solving.curve import for_question
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
 from corrfit.tables.usable import on_usable_rows
@@ -30,6 +32,7 @@ def fit(
     vary: Mapping[str, str] | None = None,
     scatter: Names = "auto",
     correction: Names | None = None,
+    solve_for: str | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = 0,
     progress: bool | Progress = True,
@@ -65,6 +68,9 @@ def fit(
         What the band's width follows: "auto", "constant" or some quantities.
     correction : str or list, optional
         "auto", or the quantities from which a further smooth factor is learned.
+    solve_for : str, optional
+        "T_w", "dT_sat", "dT_cond", "dT" or "q": solve the form for that inside the model, and
+        take y as that. It gives the best design equation of the family, for that question only.
     level : float
         The level of intervals and bands, [-]
     seed : int
@@ -111,7 +117,7 @@ def fit(
     options = Options(
         fix or {}, prior or {}, start or {}, vary or {}, errors, None, scatter, correction
     )
-    loaded, options, rows = prepare(form, data, options, group, reading)
+    loaded, options, rows = prepare(form, data, options, group, reading, solve_for)
     for line in rows.table.notes:
         say(line)
     say(f"Fitting {loaded.name} to {len(rows.table):,} rows of {rows.table.source} ...")
@@ -123,14 +129,21 @@ def fit(
 
 
 def prepare(
-    form: FormSpec, data: Data, options: Options, group: str | None, reading: Reading
+    form: FormSpec,
+    data: Data,
+    options: Options,
+    group: str | None,
+    reading: Reading,
+    solve_for: str | None = None,
 ) -> tuple[Form, Options, Rows]:
     """Everything up to sampling: the form, the checked options and the checked rows."""
+    check_unknown(solve_for)
     table = read_rows(data, None, group, **reading)
     loaded = load_form(form, table, options.named)
     options = replace(options, group=group_column(table, group)).checked(loaded)
     skip = table.skips_bad_rows
     (loaded,), table = along.for_table([loaded], labelled(table, options), skip)
+    loaded = for_question(loaded, solve_for, table, options.fix)
     rows, _ = on_usable_rows(table, lambda t: checked_rows(loaded, t, options), skip)
     review(loaded, rows)
     return loaded, options, rows

@@ -16,11 +16,11 @@ from corrfit.equipment.laws import FRICTION, ONE_PHASE, TWO_PHASE_FRICTION, Law
 from corrfit.equipment.marching import march
 from corrfit.equipment.rating import rate
 from corrfit.equipment.record import MarchRecord
-from corrfit.errors import InputError, Warned
+from corrfit.errors import InputError, Notice, Warned
 from corrfit.files import PathLike
 from corrfit.levels import DEFAULT_LEVEL, check_level
+from corrfit.models.solving.balances import balance_for
 from corrfit.prediction import bands
-from corrfit.prediction.balances import wall_balance
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.ensemble import Ensemble
 from corrfit.progress import announce
@@ -64,9 +64,17 @@ class Predictor(Warned):
     ) -> Batch:
         check_seed(seed or 0)
         table = read_rows(data, self._ensemble.fit, None, True, **reading)
+        if not solve_for and (solve_for := self._ensemble.solve_for):
+            form = self._ensemble.form
+            message = (
+                f"{form.name} was fitted with --solve-for {solve_for}, and holds only for that. So "
+                f"the results are {solve_for}, and not {form.written.response} as tabulated."
+            )
+            if solve_for != form.written.response:
+                table.warn(Notice("other-question", message, form.name))
         return self._ensemble.batch(
             table,
-            partial(wall_balance, solve_for) if solve_for else None,
+            partial(balance_for, solve_for) if solve_for else None,
             skip=table.skips_bad_rows,
             seed=seed,
             only_bands_at=only_bands_at,
@@ -93,7 +101,7 @@ class Predictor(Warned):
             The level of the bands, by default the fit's own, [-]
         solve_for : str, optional
             "T_w", "dT_sat", "dT_cond", "dT" or "q": solve the form with q = h dT and predict
-            that, never reading the table's own.
+            that, never reading the table's own. By default, what the fit was solved for.
         limit : float or str, optional
             In SI, or with a unit as in "800 K". Adds `p_exceed`, the chance of passing it.
         not_exceeded : float, optional

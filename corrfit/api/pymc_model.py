@@ -30,6 +30,7 @@ def pymc_model(
     vary: Mapping[str, str] | None = None,
     scatter: Names = "auto",
     correction: Names | None = None,
+    solve_for: str | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = 0,
     progress: bool | Progress = True,
@@ -39,7 +40,7 @@ def pymc_model(
 
     Parameters
     ----------
-    form, data, fix, prior, start, errors, vary, progress
+    form, data, fix, prior, start, errors, vary, solve_for, progress
         As for `corrfit.fit`.
     group : str, optional
         Adds `group_index` and the dimension `group`, for a model of the runs of your own.
@@ -69,7 +70,7 @@ def pymc_model(
     options = Options(
         fix or {}, prior or {}, start or {}, vary or {}, errors, None, scatter, correction
     )
-    loaded, options, rows = prepare(form, data, options, group, reading)
+    loaded, options, rows = prepare(form, data, options, group, reading, solve_for)
     if options.correction or isinstance(options.scatter, tuple):
         raise InputError(
             "A correction and a varying scatter are learned from held-out groups after sampling, "

@@ -15,8 +15,8 @@ from corrfit.comparison.screening.versions import repeats
 from corrfit.errors import InputError
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import check_unknown
 from corrfit.physics.library import KINDS
-from corrfit.prediction.balances import check_unknown
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
 

@@ -17,6 +17,7 @@ from corrfit.cli.commands import (
     compare,
     datasets,
     demo,
+    discover,
     export,
     fit,
     forms,
@@ -38,7 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-_STEPS = (reduce, check, screen, fit, predict, march, rate, size, compare, report, export)
+_STEPS = (reduce, check, screen, fit, discover, predict, march, rate, size, compare, report, export)
 for _module in (demo, forms, datasets, *_STEPS):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 

@@ -93,7 +93,9 @@ FITTING = MODEL | {
     "correction": _single("auto|NAME,NAME", "Add a factor that is learned from these quantities."),
     **BANDS,
 }
-SOLVING = {"solve_for": _single("NAME", "Solve with q = h dT for T_w, dT_sat, dT_cond, dT or q.")}
+SOLVING = {
+    "solve_for": _single("NAME", "Solve with the heat balance for T_w, dT_sat, dT_cond, dT or q.")
+}
 DEFAULTS = {"errors": "lognormal", "scatter": "auto", "level": DEFAULT_LEVEL, "seed": 0}
 DEFAULTS |= {"skip_bad_rows": False, "skip_hidden_rows": False}
 

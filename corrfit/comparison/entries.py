@@ -13,13 +13,16 @@ from corrfit.fitting.problem import Problem
 from corrfit.fitting.rows import Rows, check_enough_rows, review
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
+from corrfit.models.solving.curve import for_question
 from corrfit.physics.quantities import physical_of
 from corrfit.tables.derive import Quantities
 from corrfit.tables.log import aside
 from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
 from corrfit.uncertainty.posing import checked_rows, pose
-from corrfit.uncertainty.record import CORRECTED
+from corrfit.uncertainty.record import CORRECTED, SOLVED, entry_name
+
+FITTED = ("tabulated", "solved", "both")
 
 
 @dataclass
@@ -34,9 +37,9 @@ class Entry:
     @property
     def ways(self) -> dict[str, Options]:
         """By name in the ranking: the form alone, and with its correction if one is asked for."""
-        ways = {self.form.name: replace(self.options, correction=None)}
+        ways = {entry_name(self.form): replace(self.options, correction=None)}
         if self.options.correction:
-            ways[self.form.name + CORRECTED] = self.options
+            ways[entry_name(self.form) + CORRECTED] = self.options
         return ways
 
 
@@ -102,6 +105,37 @@ def _own_options(form: Form, shared: Options) -> Options:
         start=own(shared.start),
         vary=own(shared.vary),
     ).checked(form)
+
+
+def as_fitted(
+    forms: dict[str, Form],
+    fitted: str,
+    solve_for: str | None,
+    table: Table,
+    shared: Options,
+    failed: dict[str, str],
+) -> dict[str, Form]:
+    """Each form as tabulated, solved or both. One that was made for an unknown is only solved."""
+    if fitted not in FITTED:
+        raise InputError(f"--fitted: {unknown_name('way', fitted, FITTED)}")
+    if fitted != FITTED[0] and not solve_for:
+        raise InputError(f"--fitted {fitted} needs --solve-for, to say for what.")
+    found = {}
+    for name, form in forms.items():
+        if form.solve_for and not solve_for:
+            failed[name] = f"It holds only when solved. Add --solve-for {form.solve_for}."
+            continue
+        if fitted != "solved" and not form.solve_for:
+            found[name] = form
+        if fitted != "tabulated" or form.solve_for:
+            try:
+                solved = for_question(form, solve_for, table, _own_options(form, shared).fix)
+                found[entry_name(solved)] = solved
+            except InputError as error:
+                failed[name + SOLVED] = str(error)
+    if not found:
+        raise nothing_left(failed)
+    return found
 
 
 def enter(

@@ -11,11 +11,11 @@ from corrfit.fitting.options import Options
 from corrfit.fitting.rows import Rows
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
-from corrfit.prediction.balances import wall_balance
+from corrfit.models.solving.balances import balance_for
+from corrfit.models.solving.trials import Trials
 from corrfit.prediction.bands import bands
 from corrfit.prediction.forecast import Forecast
 from corrfit.prediction.model import PredictiveModel
-from corrfit.prediction.solving import Trials
 from corrfit.tables.derive import Quantities
 from corrfit.tables.log import Log, aside
 from corrfit.tables.table import Table
@@ -46,7 +46,8 @@ class Target:
             return cls(
                 rows.table, physical, rows.quantities.get(physical, False), rows.response, None
             )
-        balance = wall_balance(solve_for, curve.form, rows.table)
+        if (balance := balance_for(solve_for, curve.form, rows.table)) is None:
+            return cls(rows.table, solve_for, rows.response, rows.response, solve_for)
         Trials(curve, balance, Quantities(balance.hide(rows.table)))
         return cls(
             rows.table,
@@ -62,8 +63,9 @@ class Target:
 
     def forecast(self, model: PredictiveModel) -> Forecast:
         if self.solve_for:
-            balance = wall_balance(self.solve_for, model.curve.form, self.table)
-            return Forecast(model, self.table, balance)
+            return Forecast(
+                model, self.table, balance_for(self.solve_for, model.curve.form, self.table)
+            )
         with np.errstate(all="ignore"):
             per_unit = np.where(self.response == self.measured, 1, self.response / self.measured)
         return Forecast(model, self.table, per_unit=per_unit)

@@ -68,6 +68,9 @@ class ComparisonRecord[F: FitRecord](Warned):
             | {"coverage": float(part["measured"].between(part["lower"], part["upper"]).mean())}
             for name, part in parts.items()
         }
+        chosen = {notice.subject for notice in self.warnings if notice.code == "chosen"}
+        for name in figures:
+            figures[name]["chosen"] = self.fits[name].form.name in chosen
         for name, part in parts.items() if by_side else ():
             figures[name]["under"] = float(np.mean(part["measured"] < part["lower"]))
             figures[name]["over"] = float(np.mean(part["measured"] > part["upper"]))
@@ -163,6 +166,8 @@ class ComparisonRecord[F: FitRecord](Warned):
             verdict += (
                 f" The score of {best} is not to be trusted, since not all its fits converged."
             )
+        if self.ranking["chosen"][0]:
+            verdict += f" A search chose {best} on these rows, which flatters its score."
         if not self.solve_for and any(n.code == "circular" for n in self.best.warnings):
             verdict += (
                 " Its lead is not to be trusted, since it is circular: rank with --solve-for."
@@ -170,13 +175,20 @@ class ComparisonRecord[F: FitRecord](Warned):
         return f"{verdict} The data are synthetic." if self.is_synthetic else verdict
 
     def stacked(self) -> StackRecord[F]:
-        kept = self.ranking[self.ranking["weight"] >= LEAST_WEIGHT]
-        weights = (kept["weight"] / kept["weight"].sum()).tolist()
-        fits = list(self.fits.values())
+        """Forms that were fitted solved answer another question than the rest, so do not mix."""
+        is_solved = bool(self.best.form.relation)
+        names = [n for n in self.ranking["name"] if bool(self.fits[n].form.relation) == is_solved]
+        densities = np.column_stack([self.held_out[name]["log_density"] for name in names])
+        shares = self.ranking.set_index("name")["weight"]
+        if len(names) < len(shares):
+            shares = pd.Series(stacking_weights(densities), names)
+        kept = shares[shares >= LEAST_WEIGHT]
+        fits = [fit for name, fit in self.fits.items() if name in names]
         is_mixed = len({fit.response for fit in fits}) > 1
         physical = StackRecord(fits, [], self.level).response if is_mixed else None
+        weights = (kept / kept.sum()).tolist()
         return StackRecord(
-            [self.fits[name] for name in kept["name"]], weights, self.level, physical
+            [self.fits[str(name)] for name in kept.index], weights, self.level, physical
         )
 
     def to_dict(self) -> dict[str, Any]:

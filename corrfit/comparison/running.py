@@ -32,6 +32,15 @@ class InOrder(Executor):
         return future
 
 
+def described(folds: int, column: str | None, groups: int) -> str:
+    """How rows are held out, in words."""
+    if column is None:
+        return f"holding out {folds} blocks of rows with like inputs in turn"
+    if folds == groups:
+        return f"holding out one {column} at a time ({groups} folds)"
+    return f"holding out whole groups ({groups} values of {column} in {folds} folds)"
+
+
 @dataclass(frozen=True)
 class Runner:
     executor: Executor

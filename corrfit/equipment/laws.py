@@ -17,11 +17,11 @@ from corrfit.models import catalogue
 from corrfit.models.binding import bound, possible_physics
 from corrfit.models.form import Form
 from corrfit.models.lookup import load_form
+from corrfit.models.solving.balances import Balance, is_for_h, wall_balance
 from corrfit.physics.library import LIBRARY
 from corrfit.physics.outcomes import WALL
 from corrfit.physics.provenance import depends_on
 from corrfit.physics.quantities import physical_of
-from corrfit.prediction.balances import Balance, is_for_h, wall_balance
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.draws import pairing
 from corrfit.prediction.ensemble import Ensemble
@@ -119,7 +119,7 @@ class Law:
     @cached_property
     def reads(self) -> set[str]:
         curves = [member.model.curve for member, _ in self.ensemble.members]
-        return {name for curve in curves for name in (*curve.names, curve.form.response)}
+        return {name for curve in curves for name in (*curve.reads, curve.form.response)}
 
     def completed(self, points: Table) -> Table:
         if self.physics != ONE_PHASE or not any(n.endswith("_water") for n in self.reads):

@@ -12,10 +12,10 @@ from corrfit.equipment.laws import BOILING, ONE_PHASE, Law, left_out
 from corrfit.equipment.streams import Streams
 from corrfit.errors import InputError, Notice, unknown_name
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import Balance, is_for_h, rises_with_h
 from corrfit.physics.outcomes import WALL
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.prediction import bands
-from corrfit.prediction.balances import Balance, is_for_h, rises_with_h
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.draws import Draws, pairing, quantile, through
 from corrfit.prediction.ensemble import SOLVED_DRAWS, Ensemble

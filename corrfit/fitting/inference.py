@@ -12,6 +12,7 @@ from corrfit.fitting.problem import Problem
 from corrfit.fitting.sampler import nuts
 from corrfit.fitting.sampler.density import is_compiled, log_density
 from corrfit.fitting.sampler.framing import Framing
+from corrfit.fitting.surface import Surface
 from corrfit.progress import Progress
 
 
@@ -53,6 +54,13 @@ def infer(
     return Inference(
         with_coefficients(posterior, problem, free, chains), free, chains, mode, weight, precision
     )
+
+
+def moved(problem: Problem, inference: Inference, change: Array) -> Array:
+    """The draws, each with its `change` (draw, size); along the ridge if the form is curved."""
+    if problem.is_linear or not problem.size:
+        return inference.free + change
+    return Surface(problem, inference.mode, inference.precision).moved(inference.free, change)
 
 
 def with_coefficients(

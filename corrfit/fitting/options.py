@@ -68,10 +68,10 @@ class Options:
                 raise InputError(f"{name} is fixed, so it cannot also have a --prior or --vary.")
             if name in self.error_parameters() and value <= 0:
                 raise InputError(f"--fix {name}={value:g}: it must be positive.")
-        if form.chosen:  # A prior or --vary frees that coefficient from the published value.
-            fix = {
-                n: v for n, v in form.published(form.chosen).items() if n not in prior | vary
-            } | fix
+        held = {name: own.held for name, own in form.coefficients.items() if own.held is not None}
+        held = form.published(form.chosen) if form.chosen else held
+        # A prior or --vary frees a coefficient from its published or held value.
+        fix = {name: value for name, value in held.items() if name not in prior | vary} | fix
         scatter = _keyword_or_names("scatter", self.scatter, (AUTO, CONSTANT))
         if "scatter" in fix and isinstance(scatter, tuple):
             raise InputError("The scatter is fixed, so it cannot also follow --scatter's inputs.")
@@ -104,6 +104,15 @@ def _keyword_or_names(flag: str, given: Names, keywords: tuple[str, ...]) -> Nam
     raise InputError(
         f"--{flag} takes {', '.join(keywords)} or names with commas between, not {given!r}."
     )
+
+
+def listed(flag: str, given: Names) -> tuple[str, ...]:
+    """Names with commas between, or a list of such."""
+    texts = [given] if isinstance(given, str) else given
+    names = tuple(name.strip() for text in texts for name in str(text).split(","))
+    if not (names and all(names)):
+        raise InputError(f"--{flag} takes names with commas between, not {given!r}.")
+    return names
 
 
 def _numbers(flag: str, given: Mapping[str, float]) -> dict[str, float]:

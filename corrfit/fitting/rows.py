@@ -13,8 +13,12 @@ from corrfit.measurement.balances import BALANCE, between_streams, unbalanced
 from corrfit.models.binding import bound
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import inner_balance
+from corrfit.models.solving.curve import curve_of
 from corrfit.physics.fluid_names import unified, unlike
+from corrfit.tables.channels.inlet import other_quality
 from corrfit.tables.derive import Quantities
+from corrfit.tables.fingerprint import has_rows_of
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
 
@@ -33,6 +37,10 @@ class Rows:
     @classmethod
     def of(cls, curve: Curve, quantities: Quantities) -> "Rows":
         features, response = curve.checked_features(quantities), curve.checked_response(quantities)
+        is_usable = np.all([np.isfinite(response), *map(np.isfinite, features.values())], axis=0)
+        if (bad := np.flatnonzero(~is_usable)).size:
+            cause = f"{curve.form.name} has no value near the measured {curve.form.response}"
+            raise quantities.table.bad_rows(None, dict.fromkeys(bad.tolist(), cause))
         return cls(quantities, curve, features, response)
 
     @property
@@ -64,22 +72,33 @@ def _kinds(table: Table, column: str) -> Array:
 
 def check_rows(form: Form, table: Table, options: Options) -> Rows:
     """Raise `BadRows` for rows that the form cannot take. `options` must be checked."""
-    curve = Curve.of(form, options.fix, options.errors, given_priors(form, options))
+    columns = {name: table.require(text, "--vary") for name, text in options.vary.items()}
+    curve = curve_of(form, options.fix, options.errors, given_priors(form, options), None, columns)
     rows = Rows.of(curve, Quantities(bound(table, form)))
-    varying = {}
-    for name, text in options.vary.items():
-        column = table.require(text, "--vary")
-        if name in curve.form.coefficients:
-            varying[name] = Varying(column, _kinds(table, column))
+    varying = {
+        name: Varying(column, _kinds(table, column))
+        for name, column in columns.items()
+        if name in curve.form.coefficients
+    }
     groups = _kinds(table, options.group) if options.group else None
     return replace(rows, groups=groups, varying=varying)
 
 
-def review(form: Form, rows: Rows) -> None:
+def review(form: Form, rows: Rows, is_searched: bool = False) -> None:
     """Warn of what looks wrong in the table, though it can be fitted."""
     rows.quantities.report_cautions()
+    known_rows = form.record.get("chosen_on")
+    if known_rows and not is_searched and has_rows_of(known_rows, rows.table, form.measured):
+        message = (
+            f"{form.name} was chosen on these rows by a search, so its errors and bands here "
+            "flatter it, also where they are held out. The search's own allow for that."
+        )
+        rows.table.warn(Notice("chosen", message, form.name))
     rows.table.warn(*suspect_units(rows.table, rows.quantities.values))
-    rows.table.warn(*suspect_scale(form, rows.quantities, rows.response))
+    if form.relation is None:
+        rows.table.warn(*suspect_scale(form, rows.quantities, rows.response))
+    elif inner_balance(form).is_steep:
+        rows.table.warn(*other_quality(rows.quantities))
     if {"Q_hot", "Q_cold"} <= (known := rows.quantities.values).keys() and not rows.table.rig:
         rows.table.warn(*unbalanced(rows.table, between_streams(known)[BALANCE]))
     made_for = form.sets[form.chosen].fluids if form.chosen and "fluid" in rows.table else ()

@@ -8,8 +8,10 @@ from corrfit.errors import InputError
 from corrfit.models.form import Form
 from corrfit.physics import units
 from corrfit.physics.library import LIBRARY
+from corrfit.physics.provenance import depends_on
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import PHYSICS
+from corrfit.tables.channels.inlet import SUBCOOLING, with_subcooling
 from corrfit.tables.derive import Quantities
 from corrfit.tables.driving import physics_behind_h, question, settled_physics
 from corrfit.tables.headers import identifier
@@ -97,6 +99,11 @@ def physics_for_solving(form: Form, table: Table, unknown: str) -> str:
 
 def bound(table: Table, form: Form) -> Table:
     """The table with the form's physics, and with the columns under the form's own names."""
+    reads, form = form.record.get("solved_from", ()), form.written
+    if "is_heated" in reads and "is_heated" not in table:
+        table = table.with_values("is_heated", np.ones(len(table)))
+    if any(depends_on(name, [SUBCOOLING]) for name in (*form.inputs, *reads)):
+        table = with_subcooling(table)
     columns = dict(table.columns)
     for name in (form.response, *form.inputs):
         source = name if name in QUANTITIES else table.find(name)

@@ -10,13 +10,13 @@ import numpy as np
 
 from corrfit.arrays import Array, Arrays
 from corrfit.models import expression as ex
-from corrfit.models.error_model import ERROR_MODELS, LOGNORMAL, ErrorModel
+from corrfit.models.error_model import LOGNORMAL, ErrorModel
 from corrfit.models.form import Form
-from corrfit.models.priors import Prior
 from corrfit.models.rewriting import Lowered, factors, lower, powers
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
+from corrfit.tables.table import Table
 
 # The feature that holds a learned correction. No name in an equation can look like it.
 CORRECTION = "(correction)"
@@ -31,13 +31,6 @@ class Curve:
     # What a fit has learned to add on the error scale, and what its residual model reads.
     correction: Callable[[Mapping[str, Array]], Array] | None = None
     also_reads: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls, form: Form, fixed: Mapping[str, float], errors: str, priors: Mapping[str, Prior]
-    ) -> "Curve":
-        positive = frozenset(name for name, prior in priors.items() if prior.support.lower >= 0)
-        return cls(form.with_fixed(fixed), ERROR_MODELS[errors], positive)
 
     @property
     def on_logs(self) -> bool:
@@ -61,15 +54,34 @@ class Curve:
 
     @cached_property
     def names(self) -> list[str]:
-        """All that a prediction reads: the form's inputs, then any others."""
+        """What a prediction depends on: the form's inputs, then any others."""
         return list(dict.fromkeys([*self.form.inputs, *self.also_reads]))
+
+    @cached_property
+    def reads(self) -> list[str]:
+        """`names`, and any fluid or property that the features need beside them."""
+        return self.names
+
+    @property
+    def label_columns(self) -> list[str]:
+        return []
+
+    def settings(self, labels: Mapping[str, Array]) -> Arrays:
+        """What the features take from those of the `label_columns` that some rows have."""
+        return {}
+
+    def settings_in(self, table: Table) -> Arrays:
+        columns = (name for name in self.label_columns if name in table)
+        return self.settings({name: table.filled_down(name).labels(name) for name in columns})
 
     def holds_to_domain(self, name: str) -> bool:
         # A typed equation's x or H may be anything, so it is not held to a known range.
         return name in self.form.inputs and not self.form.is_typed
 
     def inputs(self, quantities: Quantities | Shifted) -> Arrays:
-        return {name: quantities.get(name, self.holds_to_domain(name)) for name in self.names}
+        table = (quantities.base if isinstance(quantities, Shifted) else quantities).table
+        found = {name: quantities.get(name, self.holds_to_domain(name)) for name in self.reads}
+        return found | self.settings_in(table)
 
     def features(self, inputs: Mapping[str, Array]) -> Arrays:
         found = {name: ex.evaluate(tree, inputs) for name, tree in self.lowered.features.items()}
@@ -80,6 +92,18 @@ class Curve:
     def location(self, features: Mapping[str, Array], coefficients: Mapping[str, Any]) -> Array:
         form = np.asarray(ex.evaluate(self.lowered.model, {**features, **coefficients}))
         return form + features[CORRECTION] if CORRECTION in features else form
+
+    def response(self, inputs: Mapping[str, Array], coefficients: Mapping[str, Any]) -> Array:
+        """The form's own, without any correction."""
+        return self.form.evaluate({**inputs, **coefficients})
+
+    def at_solution(self, inputs: Mapping[str, Array], solved: Array) -> Arrays:
+        """All that the equation reads, where the response is `solved`."""
+        return dict(inputs)
+
+    def has_other_roots(self, inputs: Mapping[str, Array]) -> Array | bool:
+        """Beside the lowest, which is the one that a solved curve gives."""
+        return False
 
     def corrected(self, response: Array, inputs: Mapping[str, Array]) -> Array:
         """The form's own `response` at some rows, with the correction if there is one."""

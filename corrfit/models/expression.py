@@ -24,6 +24,8 @@ FIXED_POINT_STEPS = 12
 # These put the values at several points of a channel along a new first axis, and sum over it.
 # Like the two beside them, they are made by corrfit and cannot be typed.
 POINTS, TOTAL = "at_points", "total_over_points"
+# From a function's values at -1, 0 and 1, the position of its root.
+ROOT_STEP = "root_step"
 # A logarithm that is finite at zero, so that exp(n log(0)) is zero and has a slope in n.
 FLOORED_LOG, LOG_OF_ZERO = "floored_log", -1e6
 CONSTANTS = {"pi": np.pi}
@@ -287,6 +289,11 @@ def _applied(function: str, parts: list[Any], xp: Any) -> Any:
             return xp.stack(parts)
         case "total_over_points":
             return parts[0].sum(axis=0)
+        case "root_step":
+            below, at, above = parts
+            newton = 2 * at / (below - above)
+            # Chebyshev's correction for the curvature, bounded so that a long step has no pole.
+            return newton * xp.exp(xp.tanh(newton * (below - 2 * at + above) / (below - above)))
         case "floored_log":
             return xp.where(abs(parts[0]) <= 0, LOG_OF_ZERO, xp.log(parts[0]))
         case "abs":  # Written so, it also carries the complex steps that give derivatives.

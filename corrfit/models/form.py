@@ -23,6 +23,8 @@ class Coefficient:
     meaning: str = ""
     # The value in a published set that does not name it.
     default: float | None = None
+    # The value at which a fit holds it, unless the user frees it.
+    held: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,24 @@ class Form:
     chosen: str | None = None
     # The record as plain data, which is all that a saved fit needs to rebuild the form.
     record: dict[str, Any] = field(default_factory=dict)
+    # If this is a form's solution for `response`, that form. The equation is still its own.
+    relation: "Form | None" = None
+    # Inputs that the equation does not read, but that a search's factors may.
+    offered: tuple[str, ...] = ()
+
+    @property
+    def written(self) -> "Form":
+        """The form whose response and inputs the equation has."""
+        return self.relation or self
+
+    @property
+    def solve_for(self) -> str | None:
+        """The unknown that it was made for, if it serves only one."""
+        return self.record.get("solve_for")
 
     @property
     def text(self) -> str:
-        return f"{self.response} = {ast.unparse(self.equation)}"
+        return f"{self.written.response} = {ast.unparse(self.equation)}"
 
     @property
     def is_typed(self) -> bool:
@@ -76,13 +92,18 @@ class Form:
         """How the response is made, if the user defined it; else just its name."""
         return (
             ex.parse(self.record["defined"], self.name)
-            if "defined" in self.record
+            if "defined" in self.record and not self.relation
             else ast.Name(self.response)
         )
 
     @property
     def response_reads(self) -> list[str]:
         return ex.names(self.response_tree)
+
+    @property
+    def measured(self) -> list[str]:
+        """The response and the inputs, by which a row is known again."""
+        return [self.written.response, *self.written.inputs]
 
     def expand(self, node: ast.expr) -> ast.expr:
         """`node` with every term written out."""
@@ -126,8 +147,11 @@ class Form:
         for name in reversed(terms):
             if name in used:
                 used |= set(ex.names(terms[name]))
+        relation = self.relation and self.relation.with_fixed(fixed)
+        used |= set(self.inputs if relation else self.offered)
         return replace(
             self,
+            relation=relation,
             equation=equation,
             terms={name: term for name, term in terms.items() if name in used},
             inputs={name: unit for name, unit in self.inputs.items() if name in used},

@@ -11,6 +11,8 @@ from corrfit.models.along import summed
 from corrfit.models.catalogue import FORM_FORMAT
 from corrfit.models.form import Coefficient, Form, PublishedSet
 from corrfit.models.priors import parse_prior
+from corrfit.models.solving.balances import UNKNOWNS
+from corrfit.models.solving.solution import solution
 from corrfit.physics import units
 from corrfit.physics.library import PACKAGES
 from corrfit.physics.quantities import QUANTITIES
@@ -18,12 +20,13 @@ from corrfit.physics.rules import PHYSICS
 
 _TEXTS = dict.fromkeys(
     ["name", "title", "equation", "source", "conventions", "unit", "physics", "defined"], str
-)
+) | {"solve_for": str}
 _TABLES = dict.fromkeys(
     ["terms", "implicit", "inputs", "coefficients", "sets", "plot", "check"], dict
 )
 _RECORD: dict[str, Any] = _TEXTS | _TABLES | {"typed": bool, "format": int, "along": list}
-_COEFFICIENT = {"prior": str, "meaning": str, "default": float}
+_RECORD |= {"solved_from": list, "chosen_on": list}
+_COEFFICIENT = {"prior": str, "meaning": str, "default": float, "held": float}
 _SET = {"source": str, "values": dict, "range": dict, "check": dict, "fluids": list}
 _PLOT = dict.fromkeys(["along", "x", "y", "scale"], str)
 _KIND_NAMES = {
@@ -101,7 +104,7 @@ def _check_si(name: str, unit: Any, place: str) -> str:
 def _coefficient(entry: Any, place: str) -> Coefficient:
     entry = _checked({"prior": entry} if isinstance(entry, str) else entry, _COEFFICIENT, place)
     prior = parse_prior(entry["prior"], f"{place}: prior") if "prior" in entry else None
-    return Coefficient(prior, entry.get("meaning", ""), entry.get("default"))
+    return Coefficient(prior, entry.get("meaning", ""), entry.get("default"), entry.get("held"))
 
 
 def _published_set(entry: Any, coefficients: dict[str, Coefficient], place: str) -> PublishedSet:
@@ -198,6 +201,12 @@ def form_from_record(record: dict[str, Any], place: str, chosen: str | None = No
     _check_names(form, place)
     if "defined" in record and not form.response_reads:
         raise InputError(f"{place}: defined says how the response is made from other quantities.")
+    if record.get("solve_for", "q") not in UNKNOWNS:
+        raise InputError(f"{place}: {unknown_name('solve_for', record['solve_for'], UNKNOWNS)}")
+    if "solved_from" in record:
+        if not form.solve_for or (form.solve_for != "q" and not form.physics):
+            raise InputError(f"{place}: solved_from belongs in a saved fit. Leave it out.")
+        return solution(form, form.solve_for, map(str, record["solved_from"]))
     if "along" not in record:
         return form
     if form.response != "f" or not all(name in inputs for name in map(str, record["along"])):

@@ -1,6 +1,7 @@
 """Rewriting an equation so that it is cheap to evaluate for many draws."""
 
 import ast
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -19,6 +20,13 @@ def value_of(node: ast.expr) -> float | None:
     if isinstance(node, ast.List | ast.Compare) or ex.names(node):
         return None
     return float(ex.evaluate(node, {}))
+
+
+def equation_text(name: str, tree: ast.expr) -> str:
+    """As a user would type it."""
+    text = ast.unparse(tree).replace(" ** ", "^").replace("+ -", "- ")
+    text = re.sub(r"(?<![\w.])([1-9])(0{5,})\.0\b", lambda m: f"{m[1]}e{len(m[2])}", text)
+    return f"{name} = " + re.sub(r"(?<=\d)\.0\b", "", text)
 
 
 def fold(node: ast.expr, constants: Mapping[str, float]) -> ast.expr:

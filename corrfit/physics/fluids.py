@@ -302,6 +302,10 @@ def of_normal_flow(fluid: Array, flow: Array, T: Array, P: Array) -> Array:
     return at_each(compute, fluid, flow, T, P)
 
 
+def critical_temperature(fluid: Array) -> Array:
+    return at_each(lambda state: state.critical_point[0], fluid)
+
+
 def critical_pressure(fluid: Array) -> Array:
     def compute(state: State) -> float:
         if np.isnan(pressure := state.critical_point[1]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from corrfit.physics.provenance import AS_STATED, ancestors, depends_on
+from corrfit.physics.provenance import AS_STATED, ancestors, depends_on, follows
 from corrfit.physics.rules import RULES
 
 WALL_TEMPERATURES = frozenset({"T_w", "dT", "dT_sat", "dT_cond"})
@@ -41,14 +41,15 @@ def is_made_from_outcome(name: str, response: str) -> bool:
 def is_known_beforehand(name: str, response: str) -> bool:
     """Also false for what follows from the heat balance, if the heat flux is an outcome."""
     unknown = outcomes(response)
-    return not depends_on(name, unknown | _HEATED_STATE if "q" in unknown else unknown)
+    return not (depends_on(name, unknown) or ("q" in unknown and follows(name, _HEATED_STATE)))
 
 
 def determined_by(names: Collection[str]) -> set[str]:
     """All that follows from `names`, with each rule and balance solved for whichever is missing."""
     known = set(names)
     solvable = (rule for name in RULES.keys() - AS_STATED for rule in RULES[name])
-    relations = [{rule.name, *rule.inputs} for rule in solvable]
+    # T_in only stands in for the water's mean temperature, and must not give T_out with it.
+    relations = [{r.name, *r.inputs} for r in solvable if r.is_definition or r.name != "T_water"]
     # A property is not solved for the fluid.
     relations = [r for r in relations if not any(n.startswith("fluid") for n in r - known)]
     while missing := {

@@ -95,6 +95,14 @@ def depends_on(name: str, sources: Iterable[str]) -> bool:
     return not (ancestors(name) | {name}).isdisjoint(sources)
 
 
+@cache
+def follows(name: str, sources: frozenset[str]) -> bool:
+    """As `depends_on`, for one substance: its saturated properties owe nothing to T_b."""
+    rules = [] if name in MEASURED else definitions(name)
+    inputs = {n for rule in rules if _TWO_SUBSTANCES.isdisjoint(rule.inputs) for n in rule.inputs}
+    return name in sources or any(follows(needed, sources) for needed in inputs)
+
+
 def lacking(name: str, available: Collection[str], physics: str | None = None) -> list[str]:
     """The fewest further columns that would make `name` derivable."""
     if route(name, available, physics) is not None:

@@ -142,6 +142,7 @@ class Batch(Flagged):
                 )
                 far = *member.findings(forecast, rows, values), *forecast.beyond_fluid_range(values)
                 found += [(at, Notice("extrapolated", finding)) for at, finding in far]
+                found += forecast.other_roots(rows, values)
                 if member is self.members[0]:
                     found += forecast.walls_past_saturation(rows, draws)
                 reported.append([forecast.reported(rows, draws, name) for name in names])

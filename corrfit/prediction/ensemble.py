@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from corrfit.errors import Notice
 from corrfit.models.binding import bound
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import Balance
 from corrfit.physics.quantities import unit_of
-from corrfit.prediction.balances import Balance
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.forecast import Forecast, per_unit_of
 from corrfit.prediction.members import Member
@@ -64,13 +64,18 @@ class Ensemble:
         return self.members[0][0].fit
 
     @property
+    def solve_for(self) -> str | None:
+        """The unknown that its forms were made for, if they serve only one."""
+        return self.form.solve_for
+
+    @property
     def has_bands(self) -> bool:
         return self.members[0][0].has_band
 
     def batch(
         self,
         table: Table,
-        balance_of: Callable[[Form, Table], Balance] | None = None,
+        balance_of: Callable[[Form, Table], Balance | None] | None = None,
         *,
         skip: bool = False,
         seed: int | None = None,

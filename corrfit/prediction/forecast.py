@@ -12,12 +12,12 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import Notice
 from corrfit.fitting.posterior import Posterior
 from corrfit.models.binding import bound
+from corrfit.models.solving.balances import Balance
+from corrfit.models.solving.trials import Trials
 from corrfit.physics.cautions import beyond_range, past_saturation
 from corrfit.physics.rules import RULES
-from corrfit.prediction.balances import Balance
 from corrfit.prediction.draws import Draws, quantile
 from corrfit.prediction.model import PredictiveModel
-from corrfit.prediction.solving import Trials
 from corrfit.prediction.stated_noise import DirectNoise, Effect, SolvedNoise
 from corrfit.tables.derive import Quantities, apply_leniently
 from corrfit.tables.headers import GENERIC, fits, is_uncertainty
@@ -57,6 +57,11 @@ class Forecast:
             for own in posterior.levels.values()
         }
         self.trials = Trials(curve, balance, quantities) if balance else None
+        if self.trials and self.trials.balance.is_steep:
+            few = self._few_draws(ALL)[0]
+            self.trials.centre = self.trials.root(
+                {name: np.median(own, axis=1, keepdims=True) for name, own in few.items()}
+            )
         self.features = {} if balance else curve.checked_features(quantities)
         quantities.report_cautions()
         stated = independent_parts(table, curve.form.response)
@@ -218,6 +223,14 @@ class Forecast:
             rise = self.balance.sign(known) * draws.new_high.T
             yield from past_saturation(known["fluid"], known["P"], known["T_b"], rise.T)
 
+    def other_roots(self, rows: slice, values: Arrays) -> Iterator[tuple[int, Notice]]:
+        """For the `values_at` some rows, of a form that was solved inside its fit."""
+        labels = {column: own[rows] for column, own in self.labels.items()}
+        inputs = {name: values[name] for name in self.curve.reads} | self.curve.settings(labels)
+        message = "the equation has others beside the lowest, which alone is in the bands"
+        for at in np.flatnonzero(self.curve.has_other_roots(inputs)).tolist():
+            yield at, Notice("several-solutions", message)
+
     def fluids(self, rows: slice) -> Array:
         table = self.quantities.table
         return table.columns["fluid"].cells[rows].astype(str) if "fluid" in table else np.zeros(0)
@@ -251,7 +264,7 @@ def per_unit_of(physical: str, response: str, quantities: Quantities) -> Array |
 def at_fitted_rows(fit: FitRecord, rows: pd.DataFrame, as_measured: bool = False) -> Forecast:
     """For rows in the layout of `fit.data`. Unless `as_measured`, no sensor errs."""
     stated = set(filter(is_uncertainty, fit.provenance.quantities)) if as_measured else set()
-    names = {*fit.curve.names, *(own.column for own in fit.posterior.levels.values())}
+    names = {*fit.curve.reads, *(own.column for own in fit.posterior.levels.values())}
     if stated:
         names = {*names, *stated, *fit.provenance.quantities} & set(rows.columns)
     units = fit.form.inputs | {fit.response: fit.curve.unit} if fit.form.is_typed else {}

@@ -13,6 +13,7 @@ from corrfit.fitting.diagnostics.circularity import circular
 from corrfit.fitting.posterior import Posterior
 from corrfit.models.curve import Curve
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import UNKNOWNS
 from corrfit.physics.library import LIBRARY
 from corrfit.physics.quantities import unit_of
 from corrfit.physics.rules import PRINTED_FP_SCALE
@@ -130,6 +131,7 @@ class Member:
                 f"{self.form.name} has published coefficients and no uncertainty, so the bands are "
                 f"blank. `corrfit fit {self.form.name} DATA` learns its scatter on your data.",
             )
+        yield from self._other_question(forecast)
         if (fit := self.fit) is None:
             return
         table = forecast.quantities.table
@@ -152,6 +154,16 @@ class Member:
         )
         if fit.coverage is not None:
             yield from self._where_too_narrow(fit.coverage, forecast.quantities)
+
+    def _other_question(self, forecast: Forecast) -> Iterator[Notice]:
+        """A rating finds q and the wall together, and so asks neither question."""
+        made_for, asked = self.form.solve_for, forecast.balance and forecast.balance.name
+        if made_for and asked in UNKNOWNS and (made_for == "q") != (asked == "q"):
+            message = (
+                f"{self.form.name} was fitted to give {made_for}, and holds only for that. Solved "
+                f"for {asked} it is not the best of its family, and its band may be too narrow."
+            )
+            yield Notice("other-question", message, self.form.name)
 
     def _where_too_narrow(
         self, by_region: pd.DataFrame, quantities: Quantities

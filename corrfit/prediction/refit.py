@@ -20,23 +20,26 @@ from corrfit.fitting.diagnostics import (
     rivals,
 )
 from corrfit.fitting.diagnostics.convergence import not_converged
-from corrfit.fitting.inference import Inference
+from corrfit.fitting.inference import Inference, moved, with_coefficients
 from corrfit.fitting.options import Options
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.rows import Rows
 from corrfit.fitting.sampler.nuts import FULL
 from corrfit.measurement.reduced import SHARED
+from corrfit.models.binding import physics_for_solving
 from corrfit.models.form import Form
+from corrfit.models.solving.balances import wall_balance
+from corrfit.models.solving.trials import Trials
 from corrfit.physics.quantities import unit_of
-from corrfit.prediction.balances import wall_balance
+from corrfit.physics.rules import PHYSICS
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.prediction.solving import Trials
 from corrfit.progress import Progress
 from corrfit.tables.derive import Quantities
 from corrfit.tables.headers import is_uncertainty
 from corrfit.tables.uncertainty import stated_uncertainties
 from corrfit.uncertainty import coverage, learning
 from corrfit.uncertainty.record import DesignError, FitRecord, Provenance
+from corrfit.uncertainty.searched import Searched
 from corrfit.uncertainty.sensors import shifts, systematic
 from corrfit.uncertainty.sensors.record import SensorError, Systematic
 
@@ -57,11 +60,14 @@ def refit(
     seed: int,
     where: str | None,
     progress: Progress,
+    searched: Searched | None = None,
 ) -> list[FitRecord]:
     """A fit for each of `ways`, which differ only in what is learned after sampling."""
     sampled, options = learning.infer(problem, rows, seed, progress=progress), ways[0]
+    free = _median_curve(problem, sampled.inference)
+    if searched:
+        sampled, free = _centred(sampled, free, searched)
     inference = sampled.inference
-    free = _median_curve(problem, inference)
     by_row = {name: values[:, 0] for name, values in problem.coefficients(free[None]).items()}
     data, provenance = _fitted_rows(rows, options), _provenance(rows, where, seed)
     shared = circularity.shared_variables(problem.curve, rows.quantities, by_row)
@@ -69,6 +75,7 @@ def refit(
         *not_converged(inference.chains),
         *circularity.circular(form.name, form.response, shared),
         *residuals.few_groups(problem, sampled.jackknife.basis, options.group),
+        *rivals.other_roots(problem, rows),
         *hardware.few_settings(problem, inference.mode, rows.quantities),
         *identifiability.unidentified(problem, inference, rows.quantities),
         *rivals.rival_optima(problem, inference),
@@ -97,16 +104,34 @@ def refit(
     if any(way.correction for way in ways):
         progress("Learning a correction on held-out groups ...")
     effects = systematic.effects(problem, rows, inference.mode)
-    return [_with_residual_model(plain, sampled, way, effects) for way in ways]
+    return [_with_residual_model(plain, sampled, way, effects, searched) for way in ways]
+
+
+def _centred(
+    sampled: learning.Sampled, median: Array, searched: Searched
+) -> tuple[learning.Sampled, Array]:
+    """With the draws about the search's own coefficients, whose errors and trends are known."""
+    problem, inference = sampled.problem, sampled.inference
+    target = np.array([problem.priors[n].support.free(searched.values[n]) for n in problem.slots])
+    if problem.inflation > 1:  # What noise on the inputs does to them still applies.
+        target += inference.mode.free - problem.start
+    change = np.broadcast_to(target - median, inference.free.shape)
+    free = moved(problem, inference, change)
+    posterior = with_coefficients(inference.posterior, problem, free, inference.chains)
+    return replace(sampled, inference=replace(inference, free=free, posterior=posterior)), target
 
 
 def _with_residual_model(
-    plain: FitRecord, sampled: learning.Sampled, options: Options, effects: Arrays
+    plain: FitRecord,
+    sampled: learning.Sampled,
+    options: Options,
+    effects: Arrays,
+    searched: Searched | None,
 ) -> FitRecord:
     rows, problem, inference = sampled.rows, sampled.problem, sampled.inference
     unseen = systematic.unseen(problem, inference.mode, effects)
     sensors = systematic.Calibration.of(problem, inference, unseen) if unseen else None
-    learned = learning.learn(sampled, options, sensors=sensors)
+    learned = learning.learn(sampled, options, sensors=sensors, searched=searched)
     contrasts = shifts.Contrasts(problem, rows, inference.mode, sampled.intraclass or 0.0)
     model, values, mode = learned.residual, learned.inputs.values, sampled.inference.mode
     added = {name: values[name] for name in model.names if name not in rows.quantities.values}
@@ -194,11 +219,13 @@ def _ranks(fit: FitRecord, out_of_fold: Array) -> Array:
 def _design_error(fit: FitRecord, rows: Rows) -> DesignError | None:
     """On its own rows, when the wall temperature is solved for and not read."""
     form = fit.curve.form
+    if form.relation:
+        return None
     coefficients = {n: np.atleast_1d(v) for n, v in fit.point_values(fit.data).items()}
     keep = np.argsort(fit.measured)[even_sample(fit.rows, DESIGN_ROWS)]
     table = rows.table.take(keep)
     try:
-        difference = wall_balance("q", form, table).given[0]
+        difference = PHYSICS[physics_for_solving(form, table, "q")][0]
         balance = wall_balance(difference, form, table)
         measured = Quantities(table)[difference]
         sweep = Trials(fit.curve, balance, Quantities(balance.hide(table))).grid()

@@ -8,9 +8,9 @@ import numpy as np
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import InputError, Notice
 from corrfit.models.curve import Curve
+from corrfit.models.solving.trials import Trials
 from corrfit.physics.outcomes import WALL_TEMPERATURES
 from corrfit.physics.quantities import physical_of
-from corrfit.prediction.solving import Trials
 from corrfit.tables.derive import Quantities
 from corrfit.tables.uncertainty import STEP, Uncertainty, is_carried, nudged
 from corrfit.uncertainty.sensors.stated import carried

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.fitting.diagnostics.accuracy import Errors
 from corrfit.models import expression as ex
-from corrfit.models.rewriting import number
+from corrfit.models.rewriting import equation_text, number
 from corrfit.physics.quantities import QUANTITIES, physical_of, unit_of
 from corrfit.physics.rules import PHYSICS
 from corrfit.prediction.members import Member
@@ -54,11 +54,12 @@ def percent(share: float, sign: str = "") -> str:
 
 def rounded(fit: FitRecord) -> dict[str, float]:
     """`fit.point` to the fewest digits that move no fitted row by more than 0.05%."""
-    form, inputs = fit.curve.form, fit.inputs(fit.data)
-    exact = form.evaluate(inputs | fit.point_values(fit.data))
+    own = replace(fit.curve, correction=None)
+    features = own.features(fit.inputs(fit.data))
+    exact = own.from_scale(own.location(features, fit.point_values(fit.data)))
     for digits in range(4, 17):
         point = {name: float(f"{value:.{digits}g}") for name, value in fit.point.items()}
-        curve = form.evaluate(inputs | fit.point_values(fit.data, point))
+        curve = own.from_scale(own.location(features, fit.point_values(fit.data, point)))
         if np.all(abs(curve - exact) <= ROUNDING_TOLERANCE * abs(exact)):
             break
     return point
@@ -69,10 +70,13 @@ def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
     form = fit.curve.form
     numbers = {n: number(v) for n, v in rounded(fit).items() if n not in fit.posterior.levels}
     equation = form.equation
+    parts = [(form.written.response, equation), *reversed(form.terms.items())]
     if fit.residual.correction:  # So that nobody copies the equation for the whole fit.
         joined = ast.Mult() if fit.curve.on_logs else ast.Add()
-        equation = ast.BinOp(equation, joined, ast.Name("CORRECTION"))
-    parts = [(form.response, equation), *reversed(form.terms.items())]
+        whole = ast.Name("SOLUTION") if form.relation else equation
+        parts[: not form.relation] = [
+            (form.response, ast.BinOp(whole, joined, ast.Name("CORRECTION")))
+        ]
     if form.is_summed:  # What was fitted is its form for f.
         parts = [(name, tree) for name, tree in parts[1:] if ex.called(tree) != ex.POINTS]
     return [(name, ex.substitute(tree, numbers)) for name, tree in parts]
@@ -80,8 +84,7 @@ def fitted_equations(fit: FitRecord) -> list[tuple[str, ast.expr]]:
 
 def equation_lines(fit: FitRecord) -> list[str]:
     """As plain text."""
-    lines = (f"{name} = {ast.unparse(tree)}" for name, tree in fitted_equations(fit))
-    return [re.sub(r"(?<=\d)\.0\b", "", line.replace(" ** ", "^")) for line in lines]
+    return [equation_text(name, tree) for name, tree in fitted_equations(fit)]
 
 
 def digits(fit: FitRecord) -> list[str]:
@@ -105,9 +108,10 @@ def overview(fit: FitRecord) -> str:
     if fit.group:
         grouping = f"in {fit.data[fit.group].nunique()} groups by {fit.group}"
     chosen = f" where {fit.provenance.where}" if fit.provenance.where else ""
+    solved = f" in {fit.response}, which is solved for" if fit.form.relation else ""
     return (
         f"{fit.rows:,} rows of {fit.provenance.source}{chosen}, {grouping}; "
-        f"{fit.curve.errors.description} errors."
+        f"{fit.curve.errors.description} errors{solved}."
     )
 
 
@@ -148,12 +152,10 @@ def _error_row(label: str, errors: Errors) -> list[str]:
 
 def errors(fit: FitRecord) -> Tabular:
     is_circular = any(notice.code == "circular" for notice in fit.warnings)
-    rows = [
-        _error_row(
-            f"{fit.response}, as tabulated" + (" (circular, so misleading)" if is_circular else ""),
-            fit.error,
-        )
-    ]
+    label = f"{fit.response}, as tabulated" + " (circular, so misleading)" * is_circular
+    if fit.form.relation:
+        label = f"{DIFFERENCES.get(fit.response, fit.response)}, solved for"
+    rows = [_error_row(label, fit.error)]
     if design := fit.design_error:
         unsolved = f" ({design.errors.unsolved:.0%} unsolved)" if design.errors.unsolved else ""
         label = f"{DIFFERENCES.get(design.quantity, design.quantity)}, solved from q{unsolved}"
@@ -244,7 +246,7 @@ def ranking(
 ) -> Tabular:
     rows = [
         [
-            r["name"],
+            r["name"] + " (chosen on these rows)" * r["chosen"],
             f"{r['elpd']:.1f}",
             f"{r['elpd_diff']:.1f}",
             "" if np.isnan(r["se_diff"]) else f"{r['se_diff']:.1f}",

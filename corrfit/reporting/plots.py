@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import InputError, unknown_name
 from corrfit.files import PathLike, writing
@@ -38,13 +39,14 @@ from corrfit.reporting.figures.fit_plots import (
     priors,
     residuals,
 )
+from corrfit.reporting.figures.ladder import ladder, search_parity
 from corrfit.reporting.figures.prior_plot import prior_predictive
 from corrfit.reporting.figures.profile import exchanger_profile, profile
 from corrfit.reporting.figures.regional_plots import correction, regions
 from corrfit.reporting.figures.shares import budget, variance
 from corrfit.uncertainty.record import FitRecord
 
-Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord
+Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord | DiscoveryRecord
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
@@ -66,6 +68,7 @@ _PLOTS: dict[type, list[Plot]] = {
     DesignRecord: [exchanger_profile, variance],
     ReductionRecord: [budget],
     ScreeningRecord: [screened_parity],
+    DiscoveryRecord: [ladder, search_parity],
 }
 
 
@@ -74,7 +77,7 @@ def kinds(result: Result | MarchRecord | DesignRecord | ReductionRecord) -> dict
 
     Parameters
     ----------
-    result : Fit, Comparison, Stack, Screening, March, Design or Reduction
+    result : Fit, Comparison, Stack, Screening, Discovery, March, Design or Reduction
 
     Returns
     -------
@@ -96,7 +99,7 @@ def kinds(result: Result | MarchRecord | DesignRecord | ReductionRecord) -> dict
     if isinstance(result, DesignRecord) and not result.shares:
         functions = functions[:1]
     return {
-        re.sub("^(held_out|screened|exchanger)_", "", function.__name__): function
+        re.sub("^(held_out|screened|search|exchanger)_", "", function.__name__): function
         for function in functions
     }
 

@@ -14,10 +14,12 @@ from matplotlib.font_manager import FontProperties
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.discovery.record import DiscoveryRecord
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import (
     budgets,
+    discoveries,
     facts,
     glossary,
     latex,
@@ -40,6 +42,7 @@ _HEADINGS = {
     "priors": "What the data changed",
     "prior_predictive": "What the priors alone allow",
     "pairs": "Coefficient pairs",
+    "ladder": "Error against size",
     "chains": "The sampler's chains",
 }
 # The plots that belong with the statistics at the end.
@@ -184,6 +187,19 @@ def _comparison_page(result: ComparisonRecord) -> _Page:
     )
 
 
+def _discovery_page(result: DiscoveryRecord) -> _Page:
+    fit, rows = result.fit, [[rung.form.name, "; ".join(rung.lines)] for rung in result.rungs]
+    equations = facts.Tabular("Every equation of the ladder", ["", ""], rows, 2)
+    return _Page(
+        f"A search of {fit.provenance.source}",
+        facts.overview(fit),
+        [discoveries.ladder(result), facts.valid_range(fit), equations],
+        _equations(fit),
+        discoveries.remarks(result),
+        leading=("ladder", "parity"),
+    )
+
+
 def _page(result: Result) -> _Page:
     if isinstance(result, FitRecord):
         return _fit_page(result)
@@ -191,6 +207,8 @@ def _page(result: Result) -> _Page:
         return _screening_page(result)
     if isinstance(result, ComparisonRecord):
         return _comparison_page(result)
+    if isinstance(result, DiscoveryRecord):
+        return _discovery_page(result)
     first = result.fits[0]
     tables = [facts.members(result), _each_fit(result.fits), facts.valid_range(first)]
     return _Page("Stack of forms", facts.overview(first), tables, terms=glossary.of_fit(first))
@@ -206,6 +224,7 @@ def _appendix(result: Result) -> list[facts.Tabular]:
         forms = {name: result.scores[name].form.record for name in result.ranking["name"]}
         rows = [[name, f"{r['title']}. From {r['source']}."] for name, r in forms.items()]
         return [facts.Tabular("Sources", ["", ""], rows + [["Note", n] for n in result.notes], 2)]
+    result = result.fit if isinstance(result, DiscoveryRecord) else result
     fits = (
         [result]
         if isinstance(result, FitRecord)

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import Warned
 from corrfit.measurement.reducing.record import ReductionRecord
@@ -19,6 +20,7 @@ from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import (
     budgets,
     designs,
+    discoveries,
     facts,
     glossary,
     marching,
@@ -127,14 +129,7 @@ def _screening(result: ScreeningRecord) -> list[str]:
 
 
 def as_text(
-    result: FitRecord
-    | StackRecord
-    | ComparisonRecord
-    | CheckRecord
-    | ScreeningRecord
-    | MarchRecord
-    | DesignRecord
-    | ReductionRecord,
+    result: Warned,
     warnings: bool = True,
 ) -> str:
     if isinstance(result, FitRecord):
@@ -152,7 +147,17 @@ def as_text(
         parts = [*_verdict(result), *map(_table, budgets.tables(result))]
     elif isinstance(result, ScreeningRecord):
         parts = _screening(result)
+    elif isinstance(result, DiscoveryRecord):
+        table = [_table(discoveries.ladder(result)), *map(paragraph, discoveries.remarks(result))]
+        equation = "  " + "\n    ".join(result.recommended.lines)
+        parts = [
+            paragraph(facts.overview(result.fit)),
+            *_verdict(result),
+            equation,
+            "\n".join(table),
+        ]
     else:
+        assert isinstance(result, ComparisonRecord)
         parts = [*_verdict(result), *_comparison(result)]
     if result.is_synthetic:
         parts.insert(0, facts.SYNTHETIC)

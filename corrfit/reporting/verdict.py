@@ -9,13 +9,14 @@ import numpy as np
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import Warned, listing
 from corrfit.measurement.reducing.record import ReductionRecord
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import budgets, designs, facts, regional_facts, screening
+from corrfit.reporting import budgets, designs, discoveries, facts, regional_facts, screening
 from corrfit.uncertainty.record import FitRecord
 
 SAMPLED_ROWS = 200
@@ -130,6 +131,9 @@ def how_far_off(fit: FitRecord) -> str:
         _of_hardware(fit),
         "" if fit.group else "No --group was given, so a new run may be further off.",
         solved_error(fit),
+        f"The equation holds only when it is solved for {fit.form.solve_for}."
+        if fit.form.relation
+        else "",
     ]
     return " ".join(filter(None, sentences))
 
@@ -197,6 +201,8 @@ def of(result: Warned) -> Verdict:
         }
     elif isinstance(result, ScreeningRecord):
         points = {"Which correlation": screening.verdict(result)}
+    elif isinstance(result, DiscoveryRecord):
+        points = discoveries.verdict(result) | {"Where it holds": where(result.fit)}
     elif isinstance(result, MarchRecord):
         points = _hottest(result)
     elif isinstance(result, DesignRecord):

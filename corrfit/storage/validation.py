@@ -90,7 +90,7 @@ def _check_residual_model(model: ResidualModel, modes: np.ndarray | None) -> Non
         [shares.min() >= 0, shares.sum() < 1 + 1e-6], "its shares of the scatter are impossible"
     )
     sizes = [own.length, 1 if own.reach is None else own.reach]
-    at_least_zero, domains = [model.tails], [model.domain]
+    at_least_zero, domains = [model.tails, model.search_error], [model.domain]
     if shape:
         _require(len(shape.axes) == len(shape.slopes) == len(shape.bends), "its scatter is cut")
         sizes += [axis.spread for axis in shape.axes]
@@ -120,11 +120,12 @@ def check_fit(fit: FitRecord) -> None:
     _check_draws(fit.on_rig())
     _check_residual_model(fit.residual, fit.posterior.form_modes)
     labels = [own.column for own in fit.posterior.levels.values()]
-    for name in (fit.response, *fit.curve.names, *labels, *filter(None, [fit.group])):
+    for name in (fit.response, *fit.curve.reads, *labels, *filter(None, [fit.group])):
         _require(name in fit.data, f"its table lacks {name}")
-    for name, values in fit.inputs(fit.data).items():
+    for name in fit.curve.reads:
+        values = fit.inputs(fit.data)[name]
         _require(name in fit.provenance.quantities, f"it does not say where {name} came from")
-        _require(~np.isnan(values), f"some fitted values of {name} are missing")
+        _require(values == values, f"some fitted values of {name} are missing")
     _require(np.isfinite(fit.curve.to_scale(fit.measured)), "some measurements are impossible")
 
 

@@ -44,7 +44,7 @@ def _resolved(text: str, option: str, form: Form, quantities: Quantities) -> lis
         valid = dict.fromkeys([*form.inputs, *table.columns])
         raise InputError(f"--{option}: {unknown_name('quantity', text, valid)}")
     is_outcome = not is_own(name, table) and outcomes.is_made_from_outcome(name, form.response)
-    if is_outcome or name == form.response:
+    if (is_outcome and not (form.relation and name in form.inputs)) or name == form.response:
         raise InputError(
             f"--{option} cannot follow {name}: it is not known until {form.response} is, so it "
             f"would hand over the answer. Leave it out, or write --{option} auto."
@@ -98,7 +98,7 @@ def choose_inputs(form: Form, options: Options, quantities: Quantities) -> Input
     known = [
         name
         for name in form.inputs
-        if is_own(name, table) or outcomes.is_known_beforehand(name, form.response)
+        if form.relation or is_own(name, table) or outcomes.is_known_beforehand(name, form.response)
     ]
     conditions, correction = _conditions(quantities, form.response), named.get("correction", [])
     if options.correction == AUTO:

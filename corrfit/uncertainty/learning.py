@@ -26,6 +26,7 @@ from corrfit.uncertainty.inputs import Inputs, choose_inputs, places_of
 from corrfit.uncertainty.jackknife import Jackknife
 from corrfit.uncertainty.residual_model import ResidualModel
 from corrfit.uncertainty.scatter import HeldOut, learn_shape, learn_tails
+from corrfit.uncertainty.searched import Searched
 from corrfit.uncertainty.sensors.systematic import Calibration
 from corrfit.uncertainty.widening import Widening, tempering
 
@@ -118,7 +119,11 @@ def _correlogram(
 
 
 def learn(
-    sampled: Sampled, options: Options, jointly: bool = True, sensors: Calibration | None = None
+    sampled: Sampled,
+    options: Options,
+    jointly: bool = True,
+    sensors: Calibration | None = None,
+    searched: Searched | None = None,
 ) -> Learned:
     """The coefficients stay as they are. Only joint draws need the correlogram."""
     problem, jackknife, intraclass = sampled.problem, sampled.jackknife, sampled.intraclass
@@ -128,6 +133,10 @@ def learn(
     held = HeldOut(folds, jackknife.out_of_fold, jackknife.known, errors, scales)
     model, values, is_free = ResidualModel(), inputs.values, "scatter" not in problem.fixed
     factors: Array | float = 1.0
+    if searched:
+        held, of_search = searched.held_out(held, jackknife)
+        posterior = posterior.with_scatter_times(max(held.scatter() / scales["scatter"], 1.0))
+        model = ResidualModel(search_error=of_search / max(held.scatter(), scales["scatter"]))
     if options.correction:
         form_errors, modes = _form_errors(problem, sampled.inference.free)
         if sensors:  # A correction learns what the form leaves of their errors.

@@ -18,14 +18,20 @@ from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.priors import Prior
 from corrfit.models.records import local_form
+from corrfit.models.solving.curve import curve_of
+from corrfit.physics.quantities import QUANTITIES
 from corrfit.tables.channels import runs
 from corrfit.uncertainty.dependence import Correlogram
 from corrfit.uncertainty.residual_model import ResidualModel
 from corrfit.uncertainty.sensors.record import Systematic
 
-CORRECTED = " +correction"
+CORRECTED, SOLVED = " +correction", " +solved"
 # The scatter is said to follow an input that changes its logarithm by this much over the rows.
 NOTABLE = 0.1
+
+
+def entry_name(form: Form) -> str:
+    return form.name + (SOLVED if form.relation else "")
 
 
 @dataclass(frozen=True)
@@ -88,11 +94,13 @@ class FitRecord(Warned):
 
     @cached_property
     def curve(self) -> Curve:
-        return self.residual.added_to(Curve.of(self.form, self.fixed, self.errors, self.priors))
+        varying = {name: own.column for name, own in self.posterior.levels.items()}
+        own = curve_of(self.form, self.fixed, self.errors, self.priors, self.point, varying)
+        return self.residual.added_to(own)
 
     @property
     def name(self) -> str:
-        return self.form.name + (CORRECTED if self.residual.trial else "")
+        return entry_name(self.form) + (CORRECTED if self.residual.trial else "")
 
     def on_rig(self) -> "FitRecord":
         """For further readings of the fitted rig, which share its systematic errors."""
@@ -143,7 +151,11 @@ class FitRecord(Warned):
 
     def inputs(self, rows: pd.DataFrame) -> Arrays:
         """All that a prediction reads, from rows in the layout of `data`."""
-        return {name: rows[name].to_numpy(float) for name in self.curve.names}
+        curve, texts = self.curve, {name for name, own in QUANTITIES.items() if own.is_text}
+        found = {n: rows[n].to_numpy(object if n in texts else float) for n in curve.reads}
+        return found | curve.settings(
+            {n: rows[n].astype(str).to_numpy() for n in curve.label_columns}
+        )
 
     @property
     def response(self) -> str:
@@ -171,7 +183,7 @@ class FitRecord(Warned):
 
     def median_curve(self, rows: pd.DataFrame, point: dict[str, float] | None = None) -> Array:
         inputs = self.inputs(rows)
-        form = self.curve.form.evaluate(inputs | self.point_values(rows, point))
+        form = self.curve.response(inputs, self.point_values(rows, point))
         return np.broadcast_to(self.curve.corrected(form, inputs), len(rows))
 
     @cached_property
@@ -247,6 +259,7 @@ class FitRecord(Warned):
         return {
             "form": self.form.name,
             "equation": self.form.text,
+            "solve_for": self.form.solve_for if self.form.relation else None,
             "rows": self.rows,
             "level": self.level,
             "converged": self.converged,

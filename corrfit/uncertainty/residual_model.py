@@ -29,6 +29,8 @@ class ResidualModel:
     correction: Correction | None = None
     # There is one whenever a correction was asked for, however little of it was kept.
     trial: Trial | None = None
+    # For an equation that a search chose: how far another search's would lie, over the scatter.
+    search_error: float = 0.0
 
     @cached_property
     def names(self) -> list[str]:
@@ -44,10 +46,10 @@ class ResidualModel:
         return self.shape.factor(values) if self.shape else 1.0
 
     def extrapolation_sd(self, values: Mapping[str, Array]) -> Array | float:
-        """What distance from the data adds to the curve's error, over the typical scatter."""
+        """What distance from the data, or a search, adds to the curve's error, over the scatter."""
         of_form = GROWTH * np.log1p(self.domain.beyond(values)) if self.domain else 0.0
         if (own := self.correction) is None:
-            return of_form
+            return np.hypot(of_form, self.search_error) if self.search_error else of_form
         # Where the correction has faded, the error that it would have removed is back.
         returned = (1 - own.hold(values) ** 2) * max(1 - own.scatter_ratio**2, 0)
         between = own.growth * own.domain.gap(own.domain.distance(values))

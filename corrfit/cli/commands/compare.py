@@ -22,6 +22,10 @@ def command(
             metavar="FORM...", help="Catalogue names, name@set, TOML files or equations."
         ),
     ],
+    fitted: Annotated[
+        str,
+        typer.Option(metavar="WAY", help="With --solve-for: fit as tabulated, solved, or both."),
+    ] = "tabulated",
     by: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Also rank within each label or fifth of this column."),
@@ -45,7 +49,13 @@ def command(
     check_files(out, output.COMPARISON_FILES, data, *forms)
     with o.pool(jobs) as executor:
         comparison = corrfit.compare(
-            tables, forms[len(tables) - 1 :], by=by, folds=folds, executor=executor, **keywords
+            tables,
+            forms[len(tables) - 1 :],
+            fitted=fitted,
+            by=by,
+            folds=folds,
+            executor=executor,
+            **keywords,
         )
     output.show(comparison, as_json)
     if out:

@@ -9,7 +9,7 @@ from corrfit.cli import output
 from corrfit.cli.destinations import check_file
 
 
-@o.with_flags(o.FITTING | o.READING)
+@o.with_flags(o.SOLVING | o.FITTING | o.READING)
 def command(
     form: o.FormArgument,
     data: o.DataArguments,

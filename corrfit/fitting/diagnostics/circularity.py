@@ -123,12 +123,13 @@ def circular(
             factor = (
                 f"{sharing.amplification:.0f}" if sharing.amplification < 1000 else "over 1,000"
             )
+            cure = "--solve-for " + ("q" if solving_for_q else "T_w")
             message = (
                 f"{name} is nearly circular: {response} and {listing(sharing.inputs)} are both "
                 f"made from {sharing.words}, so it fits largely by restating a definition. When "
                 f"{sharing.words} is unknown, as in design, its error is about {factor} times the "
-                "tabulated one. Judge it by its error when solved (--solve-for), or use an "
-                "explicit form such as boiling-flux."
+                f"tabulated one. Fit it with {cure} to get the best design equation of its "
+                "family, or use an explicit form such as boiling-flux."
             )
             notices.append(Notice("circular", message, name))
     return notices

@@ -47,7 +47,7 @@ def few_settings(problem: Problem, mode: Mode, quantities: Quantities) -> Iterat
         values, codes = np.unique(quantities.values[name], return_inverse=True)
         if not problem.size or not _describes_hardware(name, codes, problem.groups):
             continue
-        inputs = {n: quantities.values[n][rows] for n in curve.form.inputs}
+        inputs = {n: own[rows] for n, own in curve.inputs(quantities).items()}
         as_measured, at_one_value = (
             _slopes(problem.take(rows), mode, given)
             for given in (inputs, inputs | {name: np.full(len(rows), values[-1])})

@@ -1,4 +1,4 @@
-"""Other optima that fit about as well as the one that was sampled."""
+"""Other optima that fit about as well as the one that was sampled, and other roots."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from corrfit.arrays import Array, Arrays
 from corrfit.errors import Notice, listing
 from corrfit.fitting.inference import Inference
 from corrfit.fitting.problem import Optimum, Problem
+from corrfit.fitting.rows import Rows
 
 # A rival whose deviance is higher by this much is a fiftieth as probable.
 MOST_DEVIANCE = 7.8
@@ -39,6 +40,17 @@ def rival_optima(problem: Problem, inference: Inference) -> Iterator[Notice]:
                 "rule one out with --prior.",
             )
             return
+
+
+def other_roots(problem: Problem, rows: Rows) -> Iterator[Notice]:
+    curve, sample = problem.curve, problem.even_rows(5 * TRIAL_ROWS)
+    inputs = {name: own[sample] for name, own in curve.inputs(rows.quantities).items()}
+    if share := np.mean(curve.has_other_roots(inputs)):
+        yield Notice(
+            "several-solutions",
+            f"On {max(share, 0.01):.0%} of the rows the equation has more than one solution for "
+            f"{curve.form.response}. The fit is of the lowest, so take that one.",
+        )
 
 
 def _is_among(value: float, inference: Inference, name: str) -> bool:

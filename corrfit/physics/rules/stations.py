@@ -46,6 +46,10 @@ for _pressure in ("P_in", "P"):
     define("i_total_in", channel.total_enthalpy, f"fluid i_in G {_pressure}")
     define("rho_in", partial(fluids.single_phase, "rho"), f"fluid T_in {_pressure}")
 
+define("i_sub", lambda i_l, i_in: i_l - i_in)
+define("Ja_in", lambda i_sub, h_fg: i_sub / h_fg)
+define("L_over_D", lambda length, D: length / D)
+
 define("perimeter_per_flow", lambda heated_perimeter, G, A_flow: heated_perimeter / (G * A_flow))
 define("perimeter_per_flow", lambda heated_perimeter, m_dot: heated_perimeter / m_dot)
 define(

@@ -33,7 +33,7 @@ def _shifts(table: Table, names: set[str], also_hidden: set[str]) -> list[str]:
 def changed_conventions(
     fitted: Callable[[], Table], sources: Mapping[str, str], forecast: Forecast
 ) -> list[Notice]:
-    inputs, now = set(forecast.curve.names), forecast.quantities
+    inputs, now = set(forecast.curve.reads) - {"fluid"}, forecast.quantities
     were_columns = {name for name in inputs if sources[name].startswith("column")}
     now_derived = {*now.steps, *(forecast.trials.moving if forecast.trials else ())}
     found = {}

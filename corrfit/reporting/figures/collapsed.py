@@ -33,7 +33,7 @@ class CollapsedAxes:
         """With `plain`, the axes are one input and the response, whatever the form suggests."""
         self.fit, inputs = fit, list(fit.curve.form.inputs)
         self.spec = dict(fit.form.record.get("plot", {}))
-        if plain:
+        if plain or fit.form.relation:
             self.spec = {"along": self.spec.get("along")}
         if self.spec.get("along") not in inputs or fit.data[self.spec["along"]].nunique() < 2:
             self.spec = {"along": max(inputs, key=self._influence)}
@@ -43,9 +43,13 @@ class CollapsedAxes:
             for k, default in (("x", self.along), ("y", fit.response))
         }
 
+    @property
+    def _numbers(self) -> list[str]:
+        return [str(n) for n in self.fit.data[self.fit.curve.reads].select_dtypes("number")]
+
     def at_reference(self, rows: pd.DataFrame, along: str) -> pd.DataFrame:
         """`rows` with every other input at its median."""
-        return rows.assign(**{n: rows[n].median() for n in self.fit.curve.names if n != along})
+        return rows.assign(**{n: rows[n].median() for n in self._numbers if n != along})
 
     def path(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Points across the range of `rows`, with every other input at its median."""
@@ -55,7 +59,8 @@ class CollapsedAxes:
         return path.assign(**{self.along: spaced(span.min(), span.max(), PATH_POINTS)})
 
     def curve(self, rows: pd.DataFrame) -> np.ndarray:
-        return np.broadcast_to(self.fit.curve.form.evaluate(self._values(rows)), len(rows))
+        found = self.fit.curve.response(self.fit.inputs(rows), self.fit.point_values(rows))
+        return np.broadcast_to(found, len(rows))
 
     def _influence(self, name: str) -> float:
         return float(np.nan_to_num(np.std(self.curve(self.at_reference(self.fit.data, name)))))
@@ -109,7 +114,7 @@ def _published(fit: FitRecord) -> dict[str, Form]:
 def _nearest_sets(fit: FitRecord) -> list[tuple[str, Form]]:
     """Those that fit best, each in its strongest version, and none made for another fluid."""
     found = []
-    for label, whole in _published(fit).items():
+    for label, whole in () if fit.form.relation else _published(fit).items():
         name = str(whole.chosen)
         form, made_for = whole.at_set(name), whole.sets[name].fluids
         if made_for and "fluid" in fit.data:

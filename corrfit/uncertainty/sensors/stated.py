@@ -8,6 +8,7 @@ from corrfit.arrays import Array
 from corrfit.errors import Notice
 from corrfit.models.curve import Curve
 from corrfit.models.expression import LOG_OF_ZERO
+from corrfit.physics.quantities import physical_of
 from corrfit.tables.derive import Quantities
 from corrfit.tables.uncertainty import STEP, Uncertainty, independent_parts, is_carried, nudged
 
@@ -33,8 +34,16 @@ def carried(
 ) -> Array:
     """(row, feature and observation), with `name` moved by `sds` standard uncertainties."""
     moved = nudged(quantities, name, uncertainty, sds)
-    observed = curve.to_scale(moved.get(curve.form.response))
-    return np.column_stack([*curve.features(curve.inputs(moved)).values(), observed])
+    response = curve.form.response
+    observed = moved.get(response)
+    if curve.form.relation and physical_of(name) == "h":
+        # Of q and the difference, the one that is given counts as exact.
+        before, after = moved.before_and_after(name)
+        observed = quantities.get(response, False) * (after / before) ** (
+            1 if response == "q" else -1
+        )
+    features = curve.features(curve.inputs(moved))
+    return np.column_stack([*features.values(), curve.to_scale(observed)])
 
 
 def sources_of(curve: Curve, quantities: Quantities) -> list[Source]:

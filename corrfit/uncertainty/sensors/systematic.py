@@ -12,12 +12,11 @@ import pandas as pd
 
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import Notice, listing
-from corrfit.fitting.inference import Inference, with_coefficients
+from corrfit.fitting.inference import Inference, moved, with_coefficients
 from corrfit.fitting.least_squares import Mode, inverse_root
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.rows import Rows
-from corrfit.fitting.surface import Surface
 from corrfit.tables.shifted import Shifted
 from corrfit.tables.uncertainty import STEP
 from corrfit.tables.usable import signed_values
@@ -38,10 +37,10 @@ def on_residuals(problem: Problem, rows: Rows, mode: Mode, shifts: Arrays) -> Ar
         if known.has(name)
     }
     for size in (-STEP, STEP):
-        moved = Shifted(known, {name: own + size * shifts[name] for name, own in values.items()})
+        shifted = Shifted(known, {name: own + size * shifts[name] for name, own in values.items()})
         with np.errstate(all="ignore"):
-            located = curve.location(curve.features(curve.inputs(moved)), coefficients)
-            ends.append(curve.to_scale(moved.get(curve.form.response)) - located)
+            located = curve.location(curve.features(curve.inputs(shifted)), coefficients)
+            ends.append(curve.to_scale(shifted.get(curve.form.response)) - located)
     return (ends[1] - ends[0]) / (2 * STEP)
 
 
@@ -113,9 +112,5 @@ class Calibration:
         return float(np.linalg.norm(self.left.mean(axis=0)))
 
     def widened(self, problem: Problem, inference: Inference, posterior: Posterior) -> Posterior:
-        change, free = -(self.on_coefficients @ self.normals).T, inference.free
-        if problem.is_linear or not problem.size:
-            free = free + change
-        else:
-            free = Surface(problem, inference.mode, inference.precision).moved(free, change)
+        free = moved(problem, inference, -(self.on_coefficients @ self.normals).T)
         return with_coefficients(posterior, problem, free, inference.chains)

@@ -5,21 +5,35 @@ arithmetic on that grid, which also shows whether it has no root, one, or severa
 """
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from corrfit.arrays import Array, Arrays
 from corrfit.models import expression as ex
 from corrfit.models.curve import Curve
+from corrfit.models.solving.balances import Balance
 from corrfit.physics import provenance
-from corrfit.prediction.balances import Balance
 from corrfit.tables.derive import Quantities, apply_leniently
 from corrfit.tables.shifted import Shifted
 
 GRID_POINTS = 64
 # Rows times draws times grid points that are held at once; small enough to stay in cache.
 BLOCK = 130_000
+# Logs of trial values over a row's central root: 2% apart beside it, and a factor of 150 at most.
+CLUSTERED = 0.18 * np.sinh(np.linspace(-4, 4, GRID_POINTS))
+# The gap that stands for a trial past the edge of an equation's domain.
+PAST_THE_EDGE = 1e3
+_CLOSE = {"xatol": 1e-9, "fatol": 1e-9}
+
+
+def _route_in(known: Quantities, name: str, moving: set[str]) -> provenance.Route:
+    route = known.route(name, moving | ({name} & set(known.table.columns)))
+    if route is None:
+        raise known.missing(name, also_available=moving)
+    return route
 
 
 class Trials:
@@ -27,26 +41,61 @@ class Trials:
 
     def __init__(self, curve: Curve, balance: Balance, known: Quantities) -> None:
         """`known` must come from a table that `balance.hide` has been through."""
+        self._plan(curve, balance, partial(_route_in, known))
+        self._hold(known.get, curve.settings_in(known.table), len(known.table))
+        curve.check_finite(known, ignoring=self.moving)
+
+    @classmethod
+    def planned(cls, curve: Curve, balance: Balance, known: Quantities) -> list[str]:
+        """The known quantities that the solving would read."""
+        trials = cls.__new__(cls)
+        trials._plan(curve, balance, partial(_route_in, known))
+        read = {*curve.reads, *(name for rule in trials.steps.values() for name in rule.inputs)}
+        return [name for name in trials.needed if name != "is_heated" or name in read]
+
+    @classmethod
+    def of_values(
+        cls, curve: Curve, balance: Balance, values: Mapping[str, Array], needed: list[str]
+    ) -> "Trials":
+        """`needed` is what `planned` gave."""
+
+        def route(name: str, moving: set[str]) -> provenance.Route:
+            return provenance.route(name, {*needed, *moving}, curve.form.physics) or {}
+
+        trials = cls.__new__(cls)
+        trials._plan(curve, balance, route)
+        trials._hold(lambda name, _: values[name], {}, len(next(iter(values.values()))))
+        return trials
+
+    def _plan(
+        self, curve: Curve, balance: Balance, route: Callable[[str, set[str]], provenance.Route]
+    ) -> None:
         self.curve, self.balance = curve, balance
-        self.given = {name: known[name] for name in balance.given}
-        self.moving = set(balance.trial(self.given, np.ones(1)))
+        self.moving = set(balance.trial(dict.fromkeys(balance.given, np.ones(1)), np.ones(1)))
         self.steps: provenance.Route = {}
-        self.still: Arrays = {}
-        for name in [*curve.names, *curve.form.response_reads]:
-            route = known.route(name, self.moving | ({name} & set(known.table.columns)))
-            if route is None:
-                raise known.missing(name, also_available=self.moving)
-            for step, rule in route.items():
+        wanted = [*curve.reads, *curve.form.response_reads]
+        for name in wanted:
+            for step, rule in route(name, self.moving).items():
                 if step not in self.moving and self.moving.intersection(rule.inputs):
                     self.moving.add(step)
                     self.steps[step] = rule
-        for name in [*curve.names, *curve.form.response_reads]:
-            if name not in self.moving:
-                self.still[name] = known.get(name, curve.holds_to_domain(name))
-        for rule in self.steps.values():
-            self.still |= {name: known[name] for name in rule.inputs if name not in self.moving}
-        curve.check_finite(known, ignoring=self.moving)
+        wanted += [name for rule in self.steps.values() for name in rule.inputs]
+        self.needed = [n for n in dict.fromkeys([*balance.given, *wanted]) if n not in self.moving]
+
+    def _hold(self, get: Callable[[str, bool], Array], settings: Arrays, count: int) -> None:
+        self.given = {name: get(name, True) for name in self.balance.given}
+        self.still = {
+            name: get(name, name not in self.curve.names or self.curve.holds_to_domain(name))
+            for name in self.needed
+            if name not in self.given
+        }
+        self.settings, self.count = settings, count
+        # If given, each row's grid is densest about this root.
+        self.centre: Array | None = None
         self._last_grid: tuple[slice, Sweep] | None = None
+
+    def __len__(self) -> int:
+        return self.count
 
     def nudged(self, source: Shifted) -> "Trials":
         twin = copy.copy(self)
@@ -62,19 +111,20 @@ class Trials:
         numbers = (v for v in (self.still | self.given).values() if v.dtype.kind == "f")
         return any(np.isnan(values).all() for values in numbers)
 
-    def values(self, rows: slice, trial: Array) -> Arrays:
+    def values(self, rows: slice | Array, trial: Array) -> Arrays:
         """Every quantity, for `trial` shaped (1 or row, k)."""
-        values = {name: column[rows, None] for name, column in (self.still | self.given).items()}
+        known = self.still | self.given | self.settings
+        values = {name: column[rows, None] for name, column in known.items()}
         values |= self.balance.trial(values, trial)
         for name, rule in self.steps.items():
             values[name] = apply_leniently(rule, (values[needed] for needed in rule.inputs))
         form = self.curve.form
         return values | {form.response: ex.evaluate(form.response_tree, values)}
 
-    def at(self, rows: slice, trial: Array) -> "Sweep":
+    def at(self, rows: slice | Array, trial: Array) -> "Sweep":
         values = self.values(rows, trial)
         demanded = self.curve.to_scale(values[self.curve.form.response])
-        count = len(next(iter(self.given.values()))[rows])
+        count = len(range(self.count)[rows]) if isinstance(rows, slice) else len(rows)
 
         def by_row(array: Array) -> Array:
             return np.broadcast_to(array, (count, array.shape[1]))
@@ -86,14 +136,48 @@ class Trials:
             np.log(trial),
             features,
             np.broadcast_to(demanded, (count, trial.shape[1])),
+            self.balance.is_steep,
         )
 
     def grid(self, rows: slice = slice(None)) -> "Sweep":
         """The last one is kept, since its properties are costly and it is asked for again."""
         if self._last_grid is None or self._last_grid[0] != rows:
             trial = np.geomspace(*self.balance.limits, GRID_POINTS)[None]
+            if self.centre is not None:
+                centre = self.centre[rows, None]
+                trial = np.where(np.isfinite(centre), centre * np.exp(CLUSTERED), trial)
             self._last_grid = rows, self.at(rows, trial)
         return self._last_grid[1]
+
+    def root_counts(self, coefficients: Arrays) -> Array:
+        """For one set of coefficients."""
+        gaps = self.grid().gaps(coefficients)[:, 0]
+        return np.count_nonzero(gaps[:, :-1] * gaps[:, 1:] < 0, axis=1)
+
+    def root(self, coefficients: Arrays) -> Array:
+        """Each row's lowest, to full precision, for one set of coefficients; NaN if it has none."""
+        from scipy.optimize.elementwise import find_root
+
+        sweep = self.grid()
+        grid, gaps = sweep.log_trial[0], sweep.gaps(coefficients)[:, 0]
+        self._last_grid = None
+        left, right = gaps[:, :-1], gaps[:, 1:]
+        crossing, edge = left * right <= 0, np.isfinite(left) != np.isfinite(right)
+        # With no change of sign, the root may still lie just inside the domain's upper edge.
+        last_edge = GRID_POINTS - 2 - edge[:, ::-1].argmax(axis=1)
+        cell = np.where(crossing.any(axis=1), crossing.argmax(axis=1), last_edge)
+        rows = np.arange(len(self))
+        inside = np.where(np.isfinite(left[rows, cell]), left[rows, cell], right[rows, cell])
+
+        def gap(logs: Array, at: Array) -> Array:
+            own = {name: _rows(values, at) for name, values in coefficients.items()}
+            found = self.at(at, np.exp(logs)[:, None]).gaps(own)[:, 0, 0]
+            return np.where(np.isfinite(found), found, -PAST_THE_EDGE * np.sign(inside[at]))
+
+        with np.errstate(all="ignore"):
+            found = find_root(gap, (grid[cell], grid[cell + 1]), args=(rows,), tolerances=_CLOSE)
+            is_root = found.success & (crossing.any(axis=1) | (abs(found.f_x) < 1e-3))
+            return np.where(is_root, np.exp(found.x), np.nan)
 
     def reported(self, rows: slice, roots: Array, name: str | None = None) -> Array:
         """The balance's output at roots (row, k). A missing root stays infinite."""
@@ -123,10 +207,12 @@ class Sweep:
     log_trial: Array
     features: Arrays
     demanded: Array
+    is_steep: bool = False
 
     def take(self, rows: Array | slice) -> "Sweep":
         features = {name: values[rows] for name, values in self.features.items()}
-        return Sweep(self.curve, self.rising, self.log_trial, features, self.demanded[rows])
+        log_trial, demanded = _rows(self.log_trial, rows), self.demanded[rows]
+        return replace(self, log_trial=log_trial, features=features, demanded=demanded)
 
     def gaps(self, coefficients: Arrays) -> Array:
         """Demanded minus predicted response, (row, draw, trial), on the error scale."""
@@ -146,10 +232,13 @@ class Sweep:
         blocks: list[list[tuple[Array, ...]]] = [[] for _ in errors]
         for start in range(0, len(self.demanded), step):
             rows = slice(start, start + step)
-            gaps = self.take(rows).gaps({name: _rows(v, rows) for name, v in coefficients.items()})
+            part = self.take(rows)
+            gaps = part.gaps({name: _rows(v, rows) for name, v in coefficients.items()})
+            if self.is_steep:  # Past the edge the form has run to zero.
+                gaps = np.where(np.isnan(gaps) & (CLUSTERED > 0), np.inf, gaps)
             gaps = np.broadcast_to(gaps, (len(gaps), draws, GRID_POINTS))
             for found, error in zip(blocks, errors, strict=True):
-                found.append(self._crossings(gaps, _rows(error, rows)[:, :, None]))
+                found.append(part._crossings(gaps, _rows(error, rows)[:, :, None]))
         return [Roots(*map(np.concatenate, zip(*found, strict=True))) for found in blocks]
 
     def _crossings(self, gaps: Array, error: Array) -> tuple[Array, ...]:
@@ -184,9 +273,10 @@ class Sweep:
                 0,
                 1,
             )
-        grid = self.log_trial[0]
-        return np.exp(grid[cell[..., 0]] + along * (grid[1] - grid[0]))
+        grid = np.broadcast_to(self.log_trial, (len(cell), GRID_POINTS))
+        low, high = (np.take_along_axis(grid, cell[..., 0] + k, axis=1) for k in (0, 1))
+        return np.exp(low + along * (high - low))
 
 
-def _rows(array: Array, rows: slice) -> Array:
+def _rows(array: Array, rows: slice | Array) -> Array:
     return array if len(array) == 1 else array[rows]

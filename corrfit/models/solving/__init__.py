@@ -1,0 +1,1 @@
+"""Solving a form with a heat balance, in a prediction or inside the model that is fitted."""
