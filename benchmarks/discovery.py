@@ -34,6 +34,12 @@ SEARCHES = {
     "Hydrogen, solved for T_w": ("niino-hydrogen", "Nu", {"solve_for": "T_w"}, "median_ape", 0.10),
 }
 TABLES = 20
+# The transition's strength, and the scatter between runs and within them.
+TRUTHS = {
+    "A power law, 4% scatter": (0.0, 0.04),
+    "A transition, 2% scatter": (0.2, 0.02),
+    "A transition, 4% scatter": (0.2, 0.04),
+}
 
 
 def solved():
@@ -130,48 +136,42 @@ def tables():
     return met
 
 
-def on_synthetic(strength, seed):
+def on_synthetic(truth, seed):
     """Whether it added anything, and a transition in Re; then a fresh table's coverage."""
+    strength, scatter = truth
     with short_chains():
-        found = corrfit.discover(planted(seed, strength), "Nu", group="run", **QUIET)
-    fresh = planted(1000 + seed, strength, runs=200)
-    rows = found.fit.predict(fresh)
+        found = corrfit.discover(planted(seed, strength, 25, scatter), "Nu", group="run", **QUIET)
+    fresh, exact = (planted(1000 + seed, strength, 200, own)["Nu"] for own in (scatter, 0))
+    rows = found.fit.predict(planted(1000 + seed, strength, 200))
     return (
         found.coefficients > 3,
         any(name.startswith("p_") and name.endswith("_Re") for name in found.form.coefficients),
-        fresh["Nu"].between(rows["lower"], rows["upper"]).mean(),
-        planted(1000 + seed, strength, runs=200, scatter=0)["Nu"]
-        .between(rows["curve_lower"], rows["curve_upper"])
-        .mean(),
-        found.coverage,
+        np.mean(abs(rows["median"] / exact - 1)),
+        fresh.between(rows["lower"], rows["upper"]).mean(),
+        exact.between(rows["curve_lower"], rows["curve_upper"]).mean(),
     )
 
 
 def synthetic():
     with pool() as executor:
-        plain, bent = (
-            np.array([*executor.map(on_synthetic, [strength] * TABLES, range(TABLES))])
-            for strength in (0.0, 0.2)
-        )
+        found = {
+            title: np.array([*executor.map(on_synthetic, [truth] * TABLES, range(TABLES))])
+            for title, truth in TRUTHS.items()
+        }
+    header = ["truth", "anything added", "a transition in Re", "off the truth"]
     print_table(
-        [
-            "truth",
-            "anything added",
-            "a transition in Re",
-            "new runs in the band",
-            "truth in the curve's band",
-            "quoted coverage",
-        ],
+        [*header, "new runs in the band", "truth in the curve's"],
         [
             [
                 title,
                 *(f"{count:.0f} of {TABLES}" for count in own[:, :2].sum(axis=0)),
-                *(f"{share:.0%}" for share in own[:, 2:].mean(axis=0)),
+                *(f"{share:.1%}" for share in own[:, 2:].mean(axis=0)),
             ]
-            for title, own in (("A power law", plain), ("With a transition", bent))
+            for title, own in found.items()
         ],
     )
-    return plain[:, 0].sum() <= 2 and bent[:, 1].sum() >= 16
+    plain, clear, _ = found.values()
+    return plain[:, 0].sum() <= 2 and clear[:, 1].sum() >= 16
 
 
 if __name__ == "__main__":

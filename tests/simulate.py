@@ -234,7 +234,7 @@ FILM_TABLE = [
 ]
 
 
-def planted(seed, strength=0.2, runs=25, scatter=0.04):
+def planted(seed, strength=0.2, runs=25, scatter=0.02):
     """Nu = 0.023 Re^0.8 Pr^0.4 (1 + (Re/4e4)^3)^-strength.
 
     Runs scatter as much as the rows within them. A run keeps its Pr and its roughness, which does

@@ -237,7 +237,7 @@ def _searched(
     say("Choosing a size in each fold ...")
     folds = [search.outer_fold(paths, fold) for fold in range(len(search.folds))]
     held_out, residuals = outcome.held_out(search, folds, level), search.by_size(paths, ())
-    rungs = outcome.rungs(search, paths[()], residuals, chosen_size(residuals, search.folds.groups))
+    rungs = outcome.rungs(search, paths[()], residuals, chosen_size(residuals, search.folds))
     form = next(rung.form for rung in rungs if rung.is_recommended)
     searched = Searched(
         form.published(FOUND),

@@ -25,11 +25,14 @@ STEEPNESS, POSITIONS = (1.5, 4.0), (-1.3, -0.45, 0.45, 1.3)
 ANGLES = np.radians([25, 45, 65, 115, 135, 155])
 # How many transitions and single coefficients are tried at each step, and for how many iterations.
 TRANSITIONS, SINGLES, TRIAL_STEPS = 8, 2, 8
-MOST_IN_TRANSITION = 4
+MOST_IN_TRANSITION, CARRIED = 4, 2
 # A step's gain is divided by the coefficients that it adds, to this power.
 COST = 0.75
-# A change in the out-of-fold error of less than this share counts as none.
-IDLE = 0.003
+# A gain in the out-of-fold error counts from so many standard errors. The start's powers must
+# show more, since no later choice of size can drop them.
+MARGIN, MARGIN_AT_START = 0.5, 1.5
+# Whatever the groups say, a gain of the first share of the error is none, and of the second counts.
+IDLE, PLAIN = 0.003, 0.08
 # Only a coefficient within so many standard errors of zero is tried for pruning.
 PRUNED_WITHIN, PRUNING_TRIALS = 3.0, 3
 
@@ -126,11 +129,17 @@ def _one_fewer(here: Linearised) -> Iterator[tuple[float, Equation]]:
                 yield size, equation.with_places(place, tuple(k for k in term.places if k != j))
 
 
+def _is_better(longer: Linearised, shorter: Linearised, margin: float) -> bool:
+    gain, error = longer.objective.folds.total(shorter.errors - longer.errors)
+    whole = shorter.errors.sum()
+    return bool(gain > np.clip(margin * error, IDLE * whole, PLAIN * whole))
+
+
 def _tried(objective: Objective, equation: Equation, steps: int = TRIAL_STEPS) -> Linearised:
     return objective.linearised(objective.fitted(equation, steps))
 
 
-def pruned(here: Linearised, most: int) -> Linearised:
+def pruned(here: Linearised, most: int, margin: float) -> Linearised:
     objective = here.objective
     while True:
         is_too_long = len(here.equation) > most
@@ -144,7 +153,7 @@ def pruned(here: Linearised, most: int) -> Linearised:
         if is_too_long:
             shorter = min(held, key=lambda trial: trial.error, default=None)
         else:
-            shorter = next((own for own in held if own.error < (1 + IDLE) * here.error), None)
+            shorter = next((own for own in held if not _is_better(here, own, margin)), None)
         if shorter is None:
             return here
         here = shorter
@@ -172,7 +181,7 @@ class Growth:
             for term in [term for term in powers if term not in equation.terms]:
                 equation = equation.with_term(term, [0.0])
             objective, equation = objective.settled(equation)
-        return pruned(objective.linearised(equation), self.most)
+        return pruned(objective.linearised(equation), self.most, MARGIN_AT_START)
 
     def _trials(self, here: Linearised, grid: Transitions) -> list[Linearised]:
         objective, room = here.objective, self.most - len(here.equation)
@@ -188,6 +197,7 @@ class Growth:
         """Each equation predicts unseen groups better than the one before, to first order."""
         here = self._first()
         path, grid = [here.equation], Transitions(here.objective)
+        passed_over: list[Equation] = []
         while len(here.equation) < self.most and len(path) < 2 * self.most:
             objective = here.objective.around(here.equation)
             here = _tried(objective, here.equation)
@@ -195,16 +205,23 @@ class Growth:
             whole = self._with_multiplier(here.equation)
             trials = [] if whole is here.equation else [_tried(objective, whole)]
             trials += self._trials(trials[0] if trials else here, grid)
+            trials += [_tried(objective, e) for e in passed_over if len(e) > len(here.equation)]
             gains = {
                 trial: (here.error - trial.error)
                 / (len(trial.equation) - len(here.equation)) ** COST
                 for trial in trials
-                if trial.error < (1 - IDLE) * here.error and objective.holds_trend(trial.equation)
+                if _is_better(trial, here, MARGIN) and objective.holds_trend(trial.equation)
             }
             if not gains:
                 break
             best = max(gains, key=gains.__getitem__)
+            # A transition may do better in place of a cheaper term than on top of it.
+            passed_over = [
+                own.equation for own in sorted(gains, key=lambda own: own.error)[:CARRIED]
+            ]
             polished = objective.linearised(objective.fitted(best.equation))
-            here = pruned(polished if objective.holds_trend(polished.equation) else best, self.most)
+            here = pruned(
+                polished if objective.holds_trend(polished.equation) else best, self.most, MARGIN
+            )
             path.append(here.equation)
         return path

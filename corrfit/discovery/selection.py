@@ -41,20 +41,13 @@ def within(path: list[Equation], added: int) -> Equation:
     return [own for own in path if len(own) <= len(path[0]) + added][-1]
 
 
-def chosen_size(residuals: Array, groups: Array) -> int:
+def chosen_size(residuals: Array, folds: Folds) -> int:
     """From held-out residuals (added, row): the fewest coefficients that do about the best."""
-    errors, codes = abs(residuals), np.unique(groups, return_inverse=True)[1]
-    count = codes.max() + 1
-
-    def behind(size: int, other: int) -> tuple[float, float]:
-        gaps = errors[size] - errors[other]
-        surprises = np.bincount(codes, gaps - gaps.mean())
-        return gaps.sum(), np.sqrt(np.sum(surprises**2) * count / max(count - 1, 1))
-
+    errors = abs(residuals)
     best = int(errors.sum(axis=1).argmin())
-    for size in range(best + 1):
-        gap, error = behind(size, best)
-        margin = STANDARD_ERRORS if size else special.stdtrit(max(count - 1, 1), 1 - LUCK)
+    for size in range(best):
+        gap, error = folds.total(errors[size] - errors[best])
+        margin = STANDARD_ERRORS if size else special.stdtrit(folds.group_count - 1, 1 - LUCK)
         if gap <= max(margin * error, SHARE * errors[best].sum()):
             return size
     return best
@@ -147,6 +140,6 @@ class Search:
 
     def outer_fold(self, paths: dict[tuple[int, ...], list[Equation]], fold: int) -> OuterFold:
         others, inner = self.without((fold,)), self.by_size(paths, (fold,))
-        added = chosen_size(inner, self.folds.groups[others])
+        added = chosen_size(inner, self.folds.take(others))
         equation = self.finished(within(paths[fold,], added), others)
         return OuterFold(self.folds.parts[fold], equation, others, inner[added])

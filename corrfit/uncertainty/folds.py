@@ -73,6 +73,11 @@ class Folds:
         chosen = (members[group] for group in even_sample(len(sizes), count))
         return np.concatenate([rows[even_sample(len(rows), limit)] for rows in chosen])
 
+    def total(self, values: Array) -> tuple[float, float]:
+        """The sum over the rows, and its standard error over the groups."""
+        count, surprises = self.group_count, np.bincount(self.groups, values - values.mean())
+        return float(values.sum()), float(np.sqrt(np.sum(surprises**2) * count / max(count - 1, 1)))
+
     def shrinkage(self, gains: Array) -> float:
         """How much to keep of a term that gains this much log density in each held-out row.
 
@@ -81,7 +86,6 @@ class Folds:
         """
         if (count := self.group_count) < 3:
             return 0.0
-        surprises = np.bincount(self.groups, gains - gains.mean())
-        error = np.sqrt(np.sum(surprises**2) * count / (count - 1))
+        error = self.total(gains)[1]
         margin = np.hypot(special.stdtrit(count - 1, CONFIDENCE) * error, LEAST_GAIN)
         return float(1 - (margin / gains.sum()) ** 2) if gains.sum() > margin else 0.0

@@ -12,6 +12,7 @@ from simulate import planted
 import corrfit
 from corrfit import InputError
 from corrfit.discovery.selection import chosen_size
+from corrfit.uncertainty.folds import Folds
 
 
 def search(table, form="Nu", **options):
@@ -183,6 +184,7 @@ def test_bad_input_is_refused(options, words):
 
 def test_a_size_is_chosen_only_for_a_gain_that_the_groups_agree_on():
     groups, errors = np.repeat(np.arange(10), 5), np.ones((3, 50))
+    groups = Folds(groups, groups, groups)
     errors[1:, :5] = 0
     assert chosen_size(errors, groups) == 0
     errors[2] *= 0.5
