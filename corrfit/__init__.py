@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from corrfit.api.exchangers import Design, rate, size
     from corrfit.api.fit import fit
     from corrfit.api.load import load
+    from corrfit.api.plan import Plan
     from corrfit.api.predictor import March
     from corrfit.api.published import Published
     from corrfit.api.pymc_model import pymc_model
     from corrfit.api.reduce import Reduction, reduce
     from corrfit.api.results import Comparison, Fit, Stack
     from corrfit.api.screen import Screening, screen
+    from corrfit.api.validate import Validation
     from corrfit.reporting import plots
 
 __version__ = "0.1.0"
@@ -30,10 +32,12 @@ __all__ = [
     "Fit",
     "InputError",
     "March",
+    "Plan",
     "Published",
     "Reduction",
     "Screening",
     "Stack",
+    "Validation",
     "check",
     "compare",
     "datasets",
@@ -66,6 +70,8 @@ _HOMES = {
     "Design": "exchangers",
     "rate": "exchangers",
     "size": "exchangers",
+    "Plan": "plan",
+    "Validation": "validate",
     "Published": "published",
     "Comparison": "results",
     "Fit": "results",

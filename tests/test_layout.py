@@ -19,6 +19,7 @@ STAGES = [
     "equipment",
     "comparison",
     "discovery",
+    "planning",
     "storage",
     "reporting",
     "export",

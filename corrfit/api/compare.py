@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from corrfit.api.fit import fit_rows
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Comparison, Fit
+from corrfit.api.sources import frozen
 from corrfit.arrays import Array
 from corrfit.comparison.entries import (
     Entry,
@@ -22,14 +25,15 @@ from corrfit.fitting.options import Names, Options
 from corrfit.fitting.rows import labelled
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models import along
-from corrfit.models.lookup import FormSpec
 from corrfit.models.solving.balances import check_unknown
 from corrfit.physics.quantities import QUANTITIES
+from corrfit.prediction.transfer.recognition import seen_by, seen_notice
 from corrfit.progress import Progress, announce, reporter, silent
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
 from corrfit.tables.table import Table
 from corrfit.uncertainty.folds import MOST_FOLDS, Folds
+from corrfit.uncertainty.record import FitRecord
 
 DEFAULT_FOLDS = 10
 PSIS = "leaving out one row at a time (PSIS-LOO)"
@@ -37,8 +41,8 @@ PSIS = "leaving out one row at a time (PSIS-LOO)"
 
 def compare(
     data: Data,
-    forms: FormSpec | Iterable[FormSpec],
-    *more_forms: FormSpec,
+    forms: Any,
+    *more_forms: Any,
     group: str | None = None,
     solve_for: str | None = None,
     fitted: str = "tabulated",
@@ -68,7 +72,8 @@ def compare(
     data : str, Path, DataFrame or dict
         A bundled table's name, a file, or columns. A column is in SI unless its header has a unit.
     forms, *more_forms : str, Path or a list of them
-        As for `corrfit.fit`. A published set (`name@set`) keeps its coefficients.
+        As for `corrfit.fit`. A published set (`name@set`) keeps its coefficients, and a fit or its
+        file stays as it is. No form is then scored on the rows that such a fit has seen.
     group : str, optional
         The column whose rows are held out together. With none, single rows are.
     solve_for : str, optional
@@ -129,13 +134,19 @@ def compare(
         *more_forms,
     ]
     failed: dict[str, str] = {}
-    loaded = load_forms(specs, table, shared, failed)
+    given = [(spec, frozen(spec)) for spec in specs]
+    saved, is_seen = _frozen([fit for _, fit in given if fit], table, shared.group, failed)
+    loaded = load_forms([spec for spec, fit in given if not fit], table, shared, failed)
+    if not (loaded or saved):
+        raise nothing_left(failed) if failed else InputError("Give at least one form to compare.")
+    seen = table.rows[is_seen]
     skip = table.skips_bad_rows
-    suited, table = along.for_table(list(loaded.values()), table, skip)
-    loaded = dict(zip(loaded, suited, strict=True))
-    physical = common_response(loaded, table)
+    if loaded:
+        suited, table = along.for_table(list(loaded.values()), table, skip)
+        loaded = dict(zip(loaded, suited, strict=True))
+    physical = common_response(loaded | {name: fit.form for name, fit in saved.items()}, table)
     loaded = as_fitted(loaded, fitted, solve_for, table, shared, failed)
-    table, entries = enter(loaded, table, shared, physical, solve_for, skip, failed)
+    table, entries = enter(loaded, table, shared, physical, solve_for, skip, failed, saved)
     first = next(iter(entries.values()))
     by, derived = _column_to_rank_by(by, first.rows.table) if by else (None, {})
     for line in table.notes:
@@ -145,8 +156,9 @@ def compare(
         in_place_of_psis, (held, method) = (held, method), ([], PSIS)
     runner = Runner(executor or InOrder(), level, seed)
     whole, refits = {}, {}
-    for number, (name, entry) in enumerate(entries.items(), start=1):
-        say(f"Fitting {name} ({number} of {len(entries)}){f', {method}' if held else ''} ...")
+    fresh = {name: entry for name, entry in entries.items() if name not in saved}
+    for number, (name, entry) in enumerate(fresh.items(), start=1):
+        say(f"Fitting {name} ({number} of {len(fresh)}){f', {method}' if held else ''} ...")
         parts = entry.form, [*entry.ways.values()], entry.rows, entry.problem
         whole[name] = runner.executor.submit(
             fit_rows, *parts, level, seed, reading.get("where"), silent
@@ -155,11 +167,12 @@ def compare(
     if not held and len(in_place_of_psis[0]) > 1 and any(map(_is_tuned, whole.values())):
         held, method = in_place_of_psis
         say(f"Refitting, {method} ...")
-        refits = {name: runner.refit(entry, held) for name, entry in entries.items()}
+        refits = {name: runner.refit(entry, held) for name, entry in fresh.items()}
     fits, scores, notices = {}, {}, list(table.notices)
     for name, entry in entries.items():
         try:
-            scored = [(f, *runner.score(entry, f, refits[name])) for f in whole[name].result()]
+            own = [Fit.of(saved[name])] if name in saved else whole[name].result()
+            scored = [(f, *runner.score(entry, f, refits.get(name, []))) for f in own]
         except Exception as error:  # Whatever sinks one form must not sink the others.
             failed[name] = str(error) or type(error).__name__
             continue
@@ -172,10 +185,11 @@ def compare(
         Notice("form-failed", f"{name} is not ranked: {why}") for name, why in failed.items()
     ]
     labels = {shared.group: first.rows.groups} if shared.group else {}
+    is_new = ~np.isin(table.rows, seen)
     result = Comparison(
         fits,
-        scores,
-        table.frame().assign(**labels, **derived),
+        {name: frame[is_new].reset_index(drop=True) for name, frame in scores.items()},
+        table.frame().assign(**labels, **derived)[is_new].reset_index(drop=True),
         first.target.quantity,
         solve_for,
         shared.group,
@@ -187,6 +201,26 @@ def compare(
     )
     announce(result.warnings)
     return result
+
+
+def _frozen(
+    fits: list[FitRecord], table: Table, group: str | None, failed: dict[str, str]
+) -> tuple[dict[str, FitRecord], Array]:
+    """By name, the saved fits that these rows can test; and the rows that any of them has seen."""
+    saved, is_seen = {}, np.zeros(len(table), bool)
+    for fit in fits:
+        if fit.name in saved:
+            raise InputError(f"{fit.name} is listed twice. Give each fit once, under its own name.")
+        if ((own := seen_by(fit, table, group)) | is_seen).all():
+            failed[fit.name] = (
+                "It was fitted to all these rows, so they cannot test it. Give its form instead, "
+                "which is then refitted without each group."
+            )
+            continue
+        if own.any():
+            table.warn(seen_notice(fit.name, table, own, "No form is scored on those."))
+        saved[fit.name], is_seen = fit, is_seen | own
+    return saved, is_seen
 
 
 def _split(entries: list[Entry], count: int | None, column: str | None) -> tuple[list[Array], str]:

@@ -22,7 +22,7 @@ from corrfit.discovery.writing import FOUND
 from corrfit.errors import InputError, listing
 from corrfit.files import PathLike, make_folder, write_text
 from corrfit.fitting.options import Names, Options, listed
-from corrfit.fitting.rows import labelled, review
+from corrfit.fitting.rows import chosen_on, labelled, review
 from corrfit.levels import DEFAULT_LEVEL, check_level
 from corrfit.models import catalogue
 from corrfit.models.form import Form
@@ -157,6 +157,7 @@ def discover(
         table = with_subcooling(table)
     named = None if inputs is None else listed("inputs", inputs)
     request = Request(named, trends, solve_for or start.solve_for, bare)
+    table.warn(*chosen_on(start, table))
     start = _as_start(start, options)
     found, _ = on_usable_rows(
         table, lambda t: checked(start, t, options, request), table.skips_bad_rows

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
+from corrfit.api import pooling
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Fit
+from corrfit.api.sources import saved_fit
 from corrfit.fitting.options import Names, Options
 from corrfit.fitting.rows import Rows, check_enough_rows, labelled, review
 from corrfit.levels import DEFAULT_LEVEL, check_level
@@ -16,12 +18,13 @@ from corrfit.models.solving.balances import check_unknown
 from corrfit.models.solving.curve import for_question
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
+from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
 from corrfit.uncertainty.posing import checked_rows, pose
 
 
 def fit(
-    form: FormSpec,
+    form: FormSpec | Fit,
     data: Data,
     *,
     fix: Mapping[str, float] | None = None,
@@ -47,7 +50,8 @@ def fit(
     Parameters
     ----------
     form : str or Path
-        A catalogue name, `name@set`, a TOML file, or an equation such as "Nu = C * Re^m".
+        A catalogue name, `name@set`, a TOML file, or an equation such as "Nu = C * Re^m". Or a fit,
+        or its file: its own rows are then refitted with `data`, under its form and options.
     data : str, Path, DataFrame, dict or list
         A bundled table's name, a file, columns, or a list of such. A column is in SI unless its
         header has a unit.
@@ -113,17 +117,28 @@ def fit(
     """
     check_level(level)
     check_seed(seed)
+    check_unknown(solve_for)
     say = reporter(progress)
     options = Options(
         fix or {}, prior or {}, start or {}, vary or {}, errors, None, scatter, correction
     )
-    loaded, options, rows = prepare(form, data, options, group, reading, solve_for)
+    if earlier := saved_fit(form):
+        level = earlier.level if level == DEFAULT_LEVEL else level
+        table = pooling.with_new_rows(earlier, data, group, reading)
+        options = pooling.options_of(earlier, options, Options())
+        loaded, options, rows = _on_table(earlier.form.written, table, options, None, solve_for)
+    else:
+        loaded, options, rows = prepare(
+            cast(FormSpec, form), data, options, group, reading, solve_for
+        )
     for line in rows.table.notes:
         say(line)
     say(f"Fitting {loaded.name} to {len(rows.table):,} rows of {rows.table.source} ...")
     check_enough_rows(loaded, rows.table, options)
     problem = pose(loaded, rows, options)
     (result,) = fit_rows(loaded, [options], rows, problem, level, seed, reading.get("where"), say)
+    if earlier:
+        result = Fit.of(pooling.with_history(result, earlier))
     announce(result.warnings)
     return result
 
@@ -139,6 +154,12 @@ def prepare(
     """Everything up to sampling: the form, the checked options and the checked rows."""
     check_unknown(solve_for)
     table = read_rows(data, None, group, **reading)
+    return _on_table(form, table, options, group, solve_for)
+
+
+def _on_table(
+    form: FormSpec, table: Table, options: Options, group: str | None, solve_for: str | None
+) -> tuple[Form, Options, Rows]:
     loaded = load_form(form, table, options.named)
     options = replace(options, group=group_column(table, group)).checked(loaded)
     skip = table.skips_bad_rows

@@ -1,15 +1,16 @@
 """`corrfit.load`: a fit file, a shipped fit or a published set."""
 
+import os
 from typing import Any
 
 from corrfit.api.published import Published
 from corrfit.api.results import Comparison, Fit, Stack
 from corrfit.api.sources import read_source
+from corrfit.comparison.record import ComparisonRecord
 from corrfit.equipment.laws import parts_of, scatter_of
 from corrfit.errors import InputError
 from corrfit.files import PathLike
 from corrfit.models.form import Form
-from corrfit.prediction.stack import StackRecord
 from corrfit.uncertainty.record import FitRecord, field_values
 
 
@@ -38,9 +39,13 @@ def load(source: PathLike) -> Any:
         raise InputError(f"{name} is a fit, and has its own scatter. Leave yours out.")
     if isinstance(record, Form):
         return Published(record, 0.0 if scatter is None else scatter_of(name, scatter))
-    if isinstance(record, FitRecord):
-        return Fit.of(record)
-    if isinstance(record, StackRecord):
-        return Stack(**field_values(record, fits=[Fit.of(fit) for fit in record.fits]))
-    fits = {name: Fit.of(fit) for name, fit in record.fits.items()}
-    return Comparison(**field_values(record, fits=fits))
+    if isinstance(record, ComparisonRecord):
+        fits = {name: Fit.of(fit) for name, fit in record.fits.items()}
+        return Comparison(**field_values(record, fits=fits))
+    loaded = (
+        Fit.of(record)
+        if isinstance(record, FitRecord)
+        else Stack(**field_values(record, fits=[Fit.of(fit) for fit in record.fits]))
+    )
+    loaded.path = os.fspath(source)
+    return loaded

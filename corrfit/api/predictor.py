@@ -11,6 +11,7 @@ import pandas as pd
 from corrfit.api.display import Plottable
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.sources import ensemble_of
+from corrfit.api.validate import Validation, validated
 from corrfit.equipment.dryout import Dryout
 from corrfit.equipment.laws import FRICTION, ONE_PHASE, TWO_PHASE_FRICTION, Law
 from corrfit.equipment.marching import march
@@ -19,7 +20,7 @@ from corrfit.equipment.record import MarchRecord
 from corrfit.errors import InputError, Notice, Warned
 from corrfit.files import PathLike
 from corrfit.levels import DEFAULT_LEVEL, check_level
-from corrfit.models.solving.balances import balance_for
+from corrfit.models.solving.balances import balance_for, check_unknown
 from corrfit.prediction import bands
 from corrfit.prediction.batch import Batch
 from corrfit.prediction.ensemble import Ensemble
@@ -34,6 +35,8 @@ class March(MarchRecord, Plottable):
 
 class Predictor(Warned):
     level: float = DEFAULT_LEVEL
+    # What `corrfit.load` opened it by.
+    path: str | None = None
 
     @property
     def response(self) -> str:
@@ -153,6 +156,60 @@ class Predictor(Warned):
         frame.attrs["units"] |= units
         announce(frame.attrs["warnings"])
         return frame
+
+    def validate(
+        self,
+        data: Data,
+        *,
+        group: str | None = None,
+        solve_for: str | None = None,
+        level: float | None = None,
+        seed: int | None = None,
+        **reading: Unpack[Reading],
+    ) -> Validation:
+        """Say whether new measurements agree with this, or are shifted, trend or scatter more.
+
+        Parameters
+        ----------
+        data : str, Path, DataFrame, dict or list
+            The new measurements, as for `corrfit.fit`.
+        group : str, optional
+            The column that names each run. By default the fit's own, or one called run.
+        solve_for : str, optional
+            As for `predict`: score that, solved for as in design.
+        level : float, optional
+            The level of the bands and of the bias's interval, by default the fit's own, [-]
+        seed : int, optional
+            For the scatter's draws, by default the fit's own.
+        **reading
+            How to read `data`, as for `corrfit.fit`.
+
+        Returns
+        -------
+        Validation
+            With the `verdict`, whether it `agrees`, the `bias` (measured over predicted, less 1),
+            the `coverage` of the band, and the mean error `mape`.
+
+        Notes
+        -----
+        It counts runs, not rows, and allows for both rigs' systematic errors. Rows beyond the
+        fitted range are kept apart, and rows that were fitted are left out.
+
+        Examples
+        --------
+        Four synthetic runs, 10% above Blasius's law:
+
+        >>> rows = {"Re": [1e4, 2e4, 4e4, 8e4], "f": [0.0348, 0.0294, 0.0245, 0.0207]}
+        >>> result = corrfit.load("blasius@blasius").validate(rows)
+        >>> result.findings, round(result.bias["median"], 2)
+        (['shifted'], 0.1)
+        """
+        check_seed(seed or 0)
+        check_unknown(solve_for)
+        options = group, solve_for, self._level(level), seed, reading
+        result = validated(self, self._ensemble, data, *options)
+        announce(result.warnings)
+        return result
 
     def rate(
         self,

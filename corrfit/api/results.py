@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from corrfit.api.display import Displayable
+from corrfit.api.plan import Planner
 from corrfit.api.predictor import Predictor
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.files import PathLike
@@ -14,7 +15,7 @@ from corrfit.uncertainty.record import FitRecord, field_values
 MOST_POINTWISE = 40_000_000
 
 
-class Fit(FitRecord, Predictor, Displayable):
+class Fit(FitRecord, Predictor, Planner, Displayable):
     """A form, its posterior and the rows behind it. Made by `corrfit.fit` or `corrfit.load`."""
 
     @classmethod
@@ -56,7 +57,7 @@ class Stack(StackRecord[Fit], Predictor, Displayable):
     """Predicts by pooling its fits' draws in proportion to their stacking weights."""
 
 
-class Comparison(ComparisonRecord[Fit], Displayable):
+class Comparison(ComparisonRecord[Fit], Planner, Displayable):
     """Made by `corrfit.compare` or `corrfit.load`."""
 
     @cached_property

@@ -1,12 +1,15 @@
 """`corrfit.screen`: a table against the field's published correlations."""
 
+import os
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Unpack
+from typing import Any, Unpack
 
 from corrfit.api.compare import compare
 from corrfit.api.display import Showable
 from corrfit.api.reading import Reading, check_seed, read_rows
 from corrfit.api.results import Comparison
+from corrfit.api.sources import frozen
 from corrfit.comparison.screening.candidates import kind_of
 from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.comparison.screening.refitting import freed
@@ -19,6 +22,7 @@ from corrfit.models.solving.balances import check_unknown
 from corrfit.physics.library import KINDS
 from corrfit.progress import Progress, announce, reporter
 from corrfit.tables.opening import Data
+from corrfit.uncertainty.record import FitRecord
 
 
 class Screening(ScreeningRecord[Comparison], Showable):
@@ -30,6 +34,7 @@ def screen(
     kind: str | None = None,
     *,
     solve_for: str | None = None,
+    fits: Iterable[Any] = (),
     refit: int = 0,
     group: str | None = None,
     level: float = DEFAULT_LEVEL,
@@ -51,6 +56,8 @@ def screen(
         "friction" or "two-phase-friction". By default the columns settle it.
     solve_for : str, optional
         "T_w", "dT_sat", "dT_cond", "dT" or "q": score that, solved for as in design.
+    fits : list, optional
+        Fits, or their files, to rank beside them. Rows that one was fitted to are marked.
     refit : int
         How many of the best to refit with `corrfit.compare`.
     group, level, seed, executor
@@ -78,13 +85,17 @@ def screen(
     if not isinstance(refit, int) or refit < 0:
         raise InputError(f"--refit is a number of correlations, 0 or more, not {refit}.")
     check_unknown(solve_for)
+    given = [fits] if isinstance(fits, str | os.PathLike | FitRecord) else list(fits or ())
+    saved = [fit.local() for fit in map(frozen, given) if fit]
+    if len(saved) < len(given):
+        raise InputError("--with takes saved fits. Write one with `corrfit fit --out FIT.nc`.")
     say, table = reporter(progress), read_rows(data, None, group, **reading)
     kind = kind_of(table, kind)
     if solve_for and KINDS[kind] is None:
         raise InputError(f"--solve-for is for heat transfer, not for {kind}. Leave it out.")
     for line in table.notes:
         say(line)
-    scores, skipped = score_all(table, kind, solve_for, table.skips_bad_rows, say)
+    scores, skipped = score_all(table, kind, solve_for, table.skips_bad_rows, say, saved)
     notices = [*table.notices, *(notice for own in scores.values() for notice in own.log.notices)]
     notices += suspect_scale(scores, table.source)
     notes = [*table.notes, *grouped_notes(scores)]
@@ -100,7 +111,7 @@ def screen(
     if refit:
         forms: dict[str, Form] = {}
         for name in result.ranking["name"]:
-            if len(forms) < refit:
+            if len(forms) < refit and name not in {fit.name for fit in saved}:
                 form = freed(scores[name].form, table)
                 forms[form.name] = form
         result.refit = compare(

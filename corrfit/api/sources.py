@@ -1,6 +1,7 @@
 """What a FIT argument names: a fit file, a shipped fit or a published set."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from corrfit.models.lookup import load_form
 from corrfit.physics import library
 from corrfit.prediction.ensemble import Ensemble
 from corrfit.prediction.stack import StackRecord
-from corrfit.uncertainty.record import FitRecord
+from corrfit.uncertainty.record import FitRecord, field_values
 
 
 def read_source(source: PathLike) -> Form | FitRecord | StackRecord | ComparisonRecord:
@@ -33,6 +34,38 @@ def read_source(source: PathLike) -> Form | FitRecord | StackRecord | Comparison
     from corrfit.storage import netcdf
 
     return netcdf.read(path or text)
+
+
+def saved_fit(given: Any) -> FitRecord | None:
+    """If a FORM argument is a fit, or names one."""
+    name = getattr(given, "path", None)
+    if isinstance(given, str | os.PathLike):
+        name = os.fspath(given)
+        is_file = os.path.isfile(name) and not name.lower().endswith(".toml")
+        if not (
+            is_file
+            or name in catalogue.shipped_fits()
+            or (name.endswith(".nc") and "=" not in name)
+        ):
+            return None
+        given = read_source(name)
+    if isinstance(given, StackRecord | ComparisonRecord):
+        raise InputError(
+            f"{name or 'That'} holds several forms. Give one fit, such as best.nc beside it."
+        )
+    return given if isinstance(given, FitRecord) else None
+
+
+def frozen(given: Any) -> FitRecord | None:
+    """As `saved_fit`, under a name that tells it from its form."""
+    if (fit := saved_fit(given)) is None:
+        return None
+    path = (
+        os.fspath(given) if isinstance(given, str | os.PathLike) else getattr(given, "path", None)
+    )
+    name = Path(path).name if path else f"the fit of {fit.form.name}"
+    form = replace(fit.form, name=name, record=fit.form.record | {"name": name})
+    return FitRecord(**field_values(fit, form=form))
 
 
 def ensemble_of(given: Any) -> Ensemble:

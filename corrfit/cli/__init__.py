@@ -22,12 +22,14 @@ from corrfit.cli.commands import (
     fit,
     forms,
     march,
+    plan,
     predict,
     rate,
     reduce,
     report,
     screen,
     size,
+    validate,
 )
 from corrfit.errors import InputError
 
@@ -39,7 +41,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-_STEPS = (reduce, check, screen, fit, discover, predict, march, rate, size, compare, report, export)
+_STEPS = (
+    reduce,
+    check,
+    screen,
+    fit,
+    discover,
+    validate,
+    plan,
+    predict,
+    march,
+    rate,
+    size,
+    compare,
+    report,
+    export,
+)
 for _module in (demo, forms, datasets, *_STEPS):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 

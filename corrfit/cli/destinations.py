@@ -28,9 +28,11 @@ def check_file(out: Path | None, content: str | None, *inputs: str | None) -> No
     check_writable(out, content)
 
 
-def check_with_picture(out: Path | None, *inputs: str | None) -> Path | None:
+def check_with_picture(
+    out: Path | None, *inputs: str | None, suffix: str = "profile"
+) -> Path | None:
     """A table, and the plot that goes beside it."""
-    picture = out.with_name(f"{out.stem}-profile.png") if out and out.name else None
+    picture = out.with_name(f"{out.stem}-{suffix}.png") if out and out.name else None
     check_file(out, "a table", *inputs)
     check_file(picture, None, *inputs)
     return picture

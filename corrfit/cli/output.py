@@ -91,7 +91,7 @@ def show_with_picture(
 
         write_table(frame, out)
         say(f"Wrote {len(frame):,} rows to {out}.")
-        if frame.filter(like="median").notna().any(axis=None):
+        if (medians := frame.filter(like="median")).empty or medians.notna().any(axis=None):
             plots.save(result.plot(), picture)
             say(f"Wrote their plot to {picture}.")
     show(result, as_json)

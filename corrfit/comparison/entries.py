@@ -10,17 +10,19 @@ from corrfit.comparison.held_out import Target
 from corrfit.errors import InputError, MissingColumn, Notice, UnreadableCells, listing, unknown_name
 from corrfit.fitting.options import Options
 from corrfit.fitting.problem import Problem
-from corrfit.fitting.rows import Rows, check_enough_rows, review
+from corrfit.fitting.rows import Rows, check_enough_rows, check_rows, review
 from corrfit.models.form import Form
 from corrfit.models.lookup import FormSpec, load_form
 from corrfit.models.solving.curve import for_question
 from corrfit.physics.quantities import physical_of
+from corrfit.prediction.members import Member
+from corrfit.prediction.model import PredictiveModel
 from corrfit.tables.derive import Quantities
 from corrfit.tables.log import aside
 from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
 from corrfit.uncertainty.posing import checked_rows, pose
-from corrfit.uncertainty.record import CORRECTED, SOLVED, entry_name
+from corrfit.uncertainty.record import CORRECTED, SOLVED, FitRecord, entry_name
 
 FITTED = ("tabulated", "solved", "both")
 
@@ -30,15 +32,15 @@ class Entry:
     form: Form
     options: Options
     rows: Rows
-    # Of all the rows. A fold builds its own.
-    problem: Problem
+    # Of all the rows. A fold builds its own, and a saved fit needs none.
+    problem: Problem | None
     target: Target
 
     @property
     def ways(self) -> dict[str, Options]:
         """By name in the ranking: the form alone, and with its correction if one is asked for."""
         ways = {entry_name(self.form): replace(self.options, correction=None)}
-        if self.options.correction:
+        if self.options.correction and self.problem:
             ways[entry_name(self.form) + CORRECTED] = self.options
         return ways
 
@@ -63,8 +65,6 @@ def load_forms(
         if form.name in forms:
             raise InputError(f"{form.name} is listed twice. Give each form once.")
         forms[form.name] = form
-    if not forms:
-        raise nothing_left(failed) if failed else InputError("Give at least one form to compare.")
     coefficients = {
         name for form in forms.values() if not form.chosen for name in form.coefficients
     }
@@ -79,7 +79,7 @@ def load_forms(
 
 
 def common_response(forms: dict[str, Form], table: Table) -> str:
-    responses = {form.response for form in forms.values()}
+    responses = {form.written.response for form in forms.values()}
     physical = {physical_of(response) for response in responses}
     if len(physical) > 1:
         what = listing(f"{name} predicts {physical_of(f.response)}" for name, f in forms.items())
@@ -133,8 +133,6 @@ def as_fitted(
                 found[entry_name(solved)] = solved
             except InputError as error:
                 failed[name + SOLVED] = str(error)
-    if not found:
-        raise nothing_left(failed)
     return found
 
 
@@ -146,13 +144,25 @@ def enter(
     solve_for: str | None,
     skip: bool,
     failed: dict[str, str],
+    saved: Mapping[str, FitRecord],
 ) -> tuple[Table, dict[str, Entry]]:
     """The rows that every form can take, and each form made ready on exactly those."""
     options = {name: _own_options(form, shared) for name, form in forms.items()}
+    options |= {
+        n: Options(fit.fixed, errors=fit.errors, group=shared.group) for n, fit in saved.items()
+    }
+    forms = forms | {name: fit.form for name, fit in saved.items()}
 
     def checked(name: str, part: Table) -> tuple[Rows, Target]:
-        rows = checked_rows(forms[name], part, options[name])
-        return rows, Target.of(rows.curve, rows, physical, solve_for)
+        if name not in saved:
+            rows = checked_rows(forms[name], part, options[name])
+            return rows, Target.of(rows.curve, rows, physical, solve_for)
+        if forms[name].solve_for and not solve_for:
+            raise InputError(f"It holds only when solved. Add --solve-for {forms[name].solve_for}.")
+        rows = check_rows(forms[name], Member.of(saved[name]).completed(part), options[name])
+        target = Target.of(rows.curve, rows, physical, solve_for)
+        target.forecast(PredictiveModel.of(saved[name]).thinned(2))
+        return rows, target
 
     usable = {}
     for name in forms:
@@ -184,6 +194,9 @@ def enter(
     for name in usable:
         try:
             rows, target = checked(name, table)
+            if name in saved:
+                entries[name] = Entry(forms[name], options[name], rows, None, target)
+                continue
             review(forms[name], rows)
             check_enough_rows(forms[name], table, options[name])
             problem = pose(forms[name], rows, options[name])

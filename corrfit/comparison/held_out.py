@@ -113,6 +113,12 @@ def _scores(blocks: list[Array], log: Log) -> Scores:
     return Scores(np.concatenate(blocks), [n for n in log.notices if n.code == "unused"])
 
 
+def scored(target: Target, model: PredictiveModel, level: float) -> Scores:
+    with aside() as log:
+        forecast = target.forecast(model)
+    return _scores([_score_block(target, forecast, r, level, None) for r in _blocks(target)], log)
+
+
 @dataclass(frozen=True)
 class Fold:
     """All that one refit needs, so that it can run in another process."""
@@ -138,12 +144,8 @@ def run_fold(fold: Fold) -> tuple[list[Scores], bool]:
     for options in fold.ways:
         learned = learn(sampled, options, jointly=False)
         curve = learned.residual.added_to(problem.curve)
-        with aside() as log:
-            forecast = target.forecast(PredictiveModel(curve, learned.posterior, learned.residual))
-        blocks = [
-            _score_block(target, forecast, rows, fold.level, None) for rows in _blocks(target)
-        ]
-        scores.append(_scores(blocks, log))
+        model = PredictiveModel(curve, learned.posterior, learned.residual)
+        scores.append(scored(target, model, fold.level))
     return scores, sampled.inference.chains.converged(FOLD)
 
 

@@ -12,6 +12,7 @@ from corrfit.arrays import Array
 from corrfit.comparison import held_out
 from corrfit.comparison.entries import Entry
 from corrfit.errors import Notice
+from corrfit.prediction.ensemble import SOLVED_DRAWS
 from corrfit.prediction.model import PredictiveModel
 from corrfit.uncertainty.record import FitRecord
 
@@ -51,7 +52,7 @@ class Runner:
         """One refit without each set of rows. Its seed follows from the others, for any form."""
         refits = []
         for rows in held:
-            others = np.setdiff1d(np.arange(len(entry.problem)), rows)
+            others = np.setdiff1d(np.arange(len(entry.target.measured)), rows)
             training, measured = entry.rows.take(others), entry.target.measured[others]
             seed = zlib.crc32(np.sort(measured).astype(np.float32), self.seed % 2**32)
             fold = held_out.Fold(
@@ -69,8 +70,16 @@ class Runner:
         self, entry: Entry, fit: FitRecord, refits: Refits
     ) -> tuple[pd.DataFrame, list[Notice]]:
         """Every row's held-out scores, and any reasons to doubt them. No refits means PSIS-LOO."""
-        values, notices, doubts = np.full((fit.rows, len(held_out.COLUMNS)), np.nan), [], []
-        if not refits:
+        values, notices, doubts = (
+            np.full((len(entry.target.measured), len(held_out.COLUMNS)), np.nan),
+            [],
+            [],
+        )
+        if entry.problem is None:
+            model = PredictiveModel.of(fit).thinned(min(len(fit.posterior), SOLVED_DRAWS))
+            scores = held_out.scored(entry.target, model, self.level)
+            values, notices = scores.values, scores.notices
+        elif not refits:
             model = PredictiveModel.of(fit.on_rig())
             scores, k = held_out.importance_sampled(entry.target, model, self.level)
             values, notices = scores.values, scores.notices

@@ -1,6 +1,7 @@
 """The form that a search starts from, and the quantities that its factors may read."""
 
 import os
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,7 @@ BOTH = ("chevron_angle", "enlargement")
 SCALES = {"h": ("k_b / D", "k_l / D"), "q": ("", "G * h_fg"), "dp_dz": ("", "dp_dz_lo")}
 # An input says nothing new if the others leave less than this of its log, or of its spread.
 LEAST_NEWS, LEAST_SHARE = 0.02, 0.1
+_LABEL = re.compile(r"(?i)(^|_)(run|test|trial|series|case|point|day|id|no|nr|index)($|_)")
 
 
 def is_bare(spec: FormSpec, table: Table) -> bool:
@@ -87,8 +89,10 @@ def _readable(name: str, quantities: Quantities) -> Array | None:
     return values if values.dtype.kind == "f" and np.isfinite(values).all() else None
 
 
-def _counts_rows(values: Array) -> bool:
-    return bool((values % 1 == 0).all() and np.median(np.diff(np.sort(values))) == 1)
+def _only_counts(name: str, values: Array) -> bool:
+    """Whether a column numbers the rows or the runs."""
+    is_serial = np.median(np.diff(np.sort(values))) == 1 or _LABEL.search(name)
+    return bool((values % 1 == 0).all() and is_serial)
 
 
 def _varies(values: Array) -> bool:
@@ -185,9 +189,10 @@ class Chooser:
         idle = {"L_over_D": self.quantities.has("x_over_D"), "Ja_in": not is_burnout(form)}
         groups = tuple(name for name in groups if not idle.get(name))
         chosen = self._news([], [n for n in own if self._is_known(n) or self.moves(n)], 1e-6)
-        chosen = self._news(
-            chosen, [n for n in groups if not is_own(n, table) and self._is_known(n)]
+        allowed = (
+            n for n in groups if self._is_known(n) or (self.moves(n) and not is_burnout(form))
         )
+        chosen = self._news(chosen, [name for name in allowed if not is_own(name, table)])
         if not chosen or (unit_of(form.response) and not form.inputs):
             settled = outcomes.determined_by({*chosen, *constants_of(table)})
             conditions = (*outcomes.CONDITIONS, *outcomes.GEOMETRY)
@@ -212,7 +217,7 @@ class Chooser:
             is_free = name not in idle and is_own(name, table)
             if is_free and not headers.is_uncertainty(name) and table.is_numeric(name):
                 values = _readable(name, Quantities(table))
-                is_counter = values is not None and _counts_rows(values)
+                is_counter = values is not None and _only_counts(name, values)
                 found += [name] if values is not None and _varies(values) and not is_counter else []
         return found
 

@@ -162,8 +162,8 @@ def posed(
         chooser.quantities.get(name, False)
     trend = _trend(chooser, request.trends, read, at)
     start = Equation((), mode.free)
-    slopes = sample.points.take(even_sample(len(sample.points), 2000)).slopes(start).T
-    slopes = slopes[np.isfinite(slopes).all(axis=1)]
+    points = sample.points.take(even_sample(len(sample.points), 2000))
+    slopes = points.slopes(start).T[np.isfinite(points.gaps(start))]
     ones = np.ones(len(slopes))
     needs_multiplier = (
         not start.values.size or abs(ones - slopes @ np.linalg.lstsq(slopes, ones)[0]).max() > 1e-6

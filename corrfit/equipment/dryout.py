@@ -22,6 +22,7 @@ from corrfit.tables.table import Table
 # A wall is flagged if it lies past dryout in this share of draws.
 FLAGGED = 0.025
 _HEATED_LENGTH = re.compile(r"heated_?length|length_?heated|l_?heated|l_?h", re.I)
+_PLACES = ("length", "z", "x_over_D")
 UNCHECKED = Notice(
     "dryout-unchecked",
     "The wall is taken to stay wet up to a quality of 1. Past dryout, h is far lower and the wall "
@@ -32,7 +33,9 @@ UNCHECKED = Notice(
 @dataclass(frozen=True, eq=False)
 class Dryout:
     """A form that reads the heated length is asked for each length in turn, and set against the
-    mean flux up to there. Any other is set against the local flux."""
+    mean flux up to there. Any other is set against the local flux. One that was solved with its
+    heat
+    balance gets the evenly heated length that would give the local quality at the local flux."""
 
     law: Law
 
@@ -69,7 +72,16 @@ class Dryout:
         self, points: Table, runs: list[Array], z: Array, q: Array, x: Array, count: int, seed: int
     ) -> tuple[list[Array], Batch]:
         """For each run of heated `points`, each draw's z; infinite if it stays wet."""
-        by_length = bool(self._lengths) or self._reads("length", "z", "x_over_D")
+        by_length = bool(self._lengths) or self._reads(*_PLACES)
+        form, means = self.law.ensemble.form, np.zeros(len(z))
+        for run in filter(len, runs):
+            means[run] = (integral(q[run], z[run]) + q[run[0]] * z[run[0]]) / z[run]
+        own = (
+            n for n in form.written.inputs if _HEATED_LENGTH.fullmatch(n) or depends_on(n, _PLACES)
+        )
+        is_solved_locally = bool(form.relation) and by_length and not any(own)
+        lengths = z * means / np.maximum(q, 1e-3 * means + 1e-30) if is_solved_locally else z
+        flux = means if by_length and not is_solved_locally else q
         for name in self._lengths:
             points.note(f"{self.law.name}: {name} is taken as the length heated so far.")
         if not by_length and not self._reads("x", "i_local"):
@@ -81,7 +93,7 @@ class Dryout:
             points.warn(Notice("dryout", message))
         # Fits of the critical heat flux reach into subcooled flow, where the quality is negative.
         quality = {"x": np.minimum(x, 1 - LEAST_QUALITY)} if self.law.ensemble.form.is_typed else {}
-        points = with_columns(points, dict.fromkeys(["length", *self._lengths], z) | quality)
+        points = with_columns(points, dict.fromkeys(["length", *self._lengths], lengths) | quality)
         batch = self.law.batch(points.without({"q"}), most_draws=count)
         critical = batch.jointly(runs, seed, as_wholes=True).new
         critical, found = self.law.paired(critical, count), []
@@ -89,10 +101,10 @@ class Dryout:
             if not len(run):
                 found.append(np.full(count, np.inf))
                 continue
-            mean = (integral(q[run], z[run]) + q[run[0]] * z[run[0]]) / z[run]
             with np.errstate(all="ignore"):
-                flux = (mean if by_length else q[run])[:, None]
-                excess = np.log(np.maximum(flux, 1e-30) / np.maximum(critical[run], 1e-20))
+                excess = np.log(
+                    np.maximum(flux[run, None], 1e-30) / np.maximum(critical[run], 1e-20)
+                )
             crossings = (_first_rise(z[run], own) for own in (excess, x[run, None] - 1))
             found.append(np.minimum(next(crossings), next(crossings)))
         return found, batch

@@ -77,7 +77,7 @@ class Law:
         `otherwise` is the role of a form that does not show its own.
         """
         name, ensemble, role = loaded(given, load)
-        roles = _roles(name, ensemble)
+        roles = roles_of(name, ensemble)
         if role:
             if role not in ROLES:
                 raise InputError(f"{name}: {unknown_name('role', role, ROLES)}")
@@ -211,7 +211,7 @@ def scatter_of(name: str, scatter: Any) -> float:
     return share
 
 
-def _roles(name: str, ensemble: Ensemble) -> list[str]:
+def roles_of(name: str, ensemble: Ensemble) -> list[str]:
     """All that it may be for."""
     form, physical = ensemble.form, physical_of(ensemble.response)
     kinds = possible_physics(form, _NO_TABLE)

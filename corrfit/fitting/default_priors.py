@@ -39,6 +39,12 @@ def placeholders(form: Form, on_logs: bool, start: Mapping[str, float]) -> dict[
     }
 
 
+def multipliers(form: Form, on_logs: bool) -> list[str]:
+    """The coefficient that scales the whole form, or else those that scale its terms."""
+    whole = [name for name in _bare_names(factors(form.tree)) if name in form.coefficients]
+    return whole[:1] or [n for n in form.coefficients if n in _multipliers(form, on_logs)]
+
+
 def _multipliers(form: Form, on_logs: bool) -> set[str]:
     """Coefficients that trade against an exponent along a line only when taken as logs."""
     found = set(_bare_names(factors(form.tree))) if on_logs else set()
@@ -57,7 +63,7 @@ def from_estimate(problem: Problem, free: Array) -> dict[str, Prior]:
     """Replace each placeholder by a prior far wider than the least-squares estimate's size."""
     form = problem.curve.form
     exponents = names_in_exponents(form.tree)
-    multipliers = _multipliers(form, problem.curve.on_logs)
+    scaling = _multipliers(form, problem.curve.on_logs)
     jacobian, residuals = problem.jacobian(free), problem.residuals(free)
     leverage = np.maximum(np.sqrt(np.mean(jacobian**2, axis=0)), 1e-100)
     unit = jacobian / leverage
@@ -80,7 +86,7 @@ def from_estimate(problem: Problem, free: Array) -> dict[str, Prior]:
         )
         # The change that would move the curve by its own size.
         natural = problem.typical_size / leverage[at] if leverage[at] > 1e-50 else 1.0
-        if prior.kind == "LogNormal" or (name in multipliers and estimate > 0):
+        if prior.kind == "LogNormal" or (name in scaling and estimate > 0):
             # With a steep exponent, ln C is uncertain by many units though the curve is not.
             log_error = errors[at] / (1.0 if prior.kind == "LogNormal" else estimate)
             chosen[name] = log_normal(

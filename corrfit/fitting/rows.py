@@ -84,16 +84,22 @@ def check_rows(form: Form, table: Table, options: Options) -> Rows:
     return replace(rows, groups=groups, varying=varying)
 
 
+def chosen_on(form: Form, table: Table) -> list[Notice]:
+    """A warning if a search chose the form on some of these rows."""
+    known = form.record.get("chosen_on")
+    if not (known and has_rows_of(known, bound(table, form), form.measured)):
+        return []
+    message = (
+        f"{form.name} was chosen on these rows by a search, so its errors and bands here "
+        "flatter it, also where they are held out. Only that search's own allow for it."
+    )
+    return [Notice("chosen", message, form.name)]
+
+
 def review(form: Form, rows: Rows, is_searched: bool = False) -> None:
     """Warn of what looks wrong in the table, though it can be fitted."""
     rows.quantities.report_cautions()
-    known_rows = form.record.get("chosen_on")
-    if known_rows and not is_searched and has_rows_of(known_rows, rows.table, form.measured):
-        message = (
-            f"{form.name} was chosen on these rows by a search, so its errors and bands here "
-            "flatter it, also where they are held out. The search's own allow for that."
-        )
-        rows.table.warn(Notice("chosen", message, form.name))
+    rows.table.warn(*() if is_searched else chosen_on(form, rows.table))
     rows.table.warn(*suspect_units(rows.table, rows.quantities.values))
     if form.relation is None:
         rows.table.warn(*suspect_scale(form, rows.quantities, rows.response))

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from corrfit.arrays import Array
 from corrfit.errors import BadRows, InputError, listing
@@ -123,6 +124,8 @@ def pooled(tables: list[Table]) -> Table:
             if name in QUANTITIES and all(name in table for table in tables):
                 raise
             lacking.append(name)
+    # A state that no file has, such as T_b of two phases.
+    columns = {n: c for n, c in columns.items() if c.origin != "derived" or pd.notna(c.cells).any()}
     if any("is_heated" in table for table in tables):
         cells = [t.numbers("is_heated") if "is_heated" in t else np.ones(len(t)) for t in tables]
         columns["is_heated"] = Column("is_heated", np.concatenate(cells), is_si=True)

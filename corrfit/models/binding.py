@@ -11,7 +11,7 @@ from corrfit.physics.library import LIBRARY
 from corrfit.physics.provenance import depends_on
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import PHYSICS
-from corrfit.tables.channels.inlet import SUBCOOLING, with_subcooling
+from corrfit.tables.channels.inlet import SUBCOOLING, check_heated_walls, with_subcooling
 from corrfit.tables.derive import Quantities
 from corrfit.tables.driving import physics_behind_h, question, settled_physics
 from corrfit.tables.headers import identifier
@@ -102,6 +102,8 @@ def bound(table: Table, form: Form) -> Table:
     reads, form = form.record.get("solved_from", ()), form.written
     if "is_heated" in reads and "is_heated" not in table:
         table = table.with_values("is_heated", np.ones(len(table)))
+    if SUBCOOLING in reads and "perimeter_per_flow" in reads:
+        check_heated_walls(table)
     if any(depends_on(name, [SUBCOOLING]) for name in (*form.inputs, *reads)):
         table = with_subcooling(table)
     columns = dict(table.columns)

@@ -159,7 +159,7 @@ class Curve:
         response = quantities.get(name, check_domain=False)
         bad = ~np.isfinite(self.to_scale(response))
         if bad.any():
-            why = "must be positive for errors on logs (--errors normal allows any sign)"
+            why = "must be positive for errors on logs (a fit with --errors normal allows any sign)"
             raise quantities.table.bad_rows(
                 name, {int(at): f"{name} = {response[at]:.6g} {why}" for at in np.flatnonzero(bad)}
             )

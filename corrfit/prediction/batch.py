@@ -108,9 +108,9 @@ class Batch(Flagged):
         step = min(max(BLOCK // draws, 1), 2000)
         return (slice(start, start + step) for start in range(0, len(self.kept), step))
 
-    def whole(self) -> Draws:
+    def whole(self, name: str | None = None) -> Draws:
         """The draws at all rows, flagging them as `outputs` does."""
-        return bands.pooled([draws for _, (draws,) in self.outputs([None])], axis=0)
+        return bands.pooled([draws for _, (draws,) in self.outputs([name])], axis=0)
 
     def jointly(self, runs: list[Array], stream: int, as_wholes: bool = False) -> Draws:
         """Every run takes the same random numbers, so that it does not depend on the others."""

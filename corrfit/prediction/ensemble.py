@@ -100,7 +100,7 @@ class Ensemble:
             form, rows = member.model.curve.form, member.completed(given)
             model = member.model.thinned(count, seed)
             if balance_of:
-                return Forecast(model, rows, balance_of(form, rows))
+                return Forecast(model, member.with_thermometers(rows), balance_of(form, rows))
             per_unit = per_unit_of(self.response, form.response, Quantities(bound(rows, form)))
             return Forecast(model, rows, per_unit=per_unit)
 

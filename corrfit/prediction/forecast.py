@@ -58,10 +58,8 @@ class Forecast:
         }
         self.trials = Trials(curve, balance, quantities) if balance else None
         if self.trials and self.trials.balance.is_steep:
-            few = self._few_draws(ALL)[0]
-            self.trials.centre = self.trials.root(
-                {name: np.median(own, axis=1, keepdims=True) for name, own in few.items()}
-            )
+            central = self.central_coefficients()
+            self.trials.centre = self.trials.root({n: v[:, None] for n, v in central.items()})
         self.features = {} if balance else curve.checked_features(quantities)
         quantities.report_cautions()
         stated = independent_parts(table, curve.form.response)
@@ -204,6 +202,26 @@ class Forecast:
     def _few_draws(self, rows: slice) -> tuple[Arrays, int]:
         count = min(CENTRAL_DRAWS, len(self.posterior))
         return self._coefficients(rows, self.posterior.thinned(count)), count
+
+    def central_coefficients(self) -> Arrays:
+        """Those of the draw that is nearest to all the medians, with one value or one a row."""
+        draws = np.array([*self.posterior.named_draws().values()])
+        ranks = np.argsort(np.argsort(draws, axis=1, kind="stable"), axis=1) - draws.shape[1] / 2
+        nearest = int(np.sum(ranks**2 * (np.ptp(draws, axis=1) > 0)[:, None], axis=0).argmin())
+        return {n: v[:, nearest] for n, v in self._coefficients(ALL, self.posterior).items()}
+
+    def centre(self) -> tuple[Arrays, Array]:
+        """All that the curve reads, at the central root if one is sought. Then how far the log of
+        that root moves with the curve."""
+        values, count = self.quantities.values, len(self.quantities.table)
+        if self.trials is None:
+            return {name: values[name] for name in self.curve.reads}, np.ones(count)
+        root = self._central_root(ALL)
+        moved = self.trials.values(ALL, root)
+        inputs = {name: np.broadcast_to(moved[name], root.shape)[:, 0] for name in self.curve.reads}
+        with np.errstate(all="ignore"):
+            slopes = self._gap(self.trials, ALL, root, self._few_draws(ALL)[0])[1]
+            return inputs, 1 / np.median(slopes * root, axis=1)
 
     def _central_response(self) -> Array:
         return self.curve.from_scale(

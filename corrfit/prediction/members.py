@@ -15,6 +15,7 @@ from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.models.solving.balances import UNKNOWNS
 from corrfit.physics.library import LIBRARY
+from corrfit.physics.outcomes import WALL_TEMPERATURES
 from corrfit.physics.quantities import unit_of
 from corrfit.physics.rules import PRINTED_FP_SCALE
 from corrfit.physics.rules.correlations import AS_FORMERLY
@@ -26,7 +27,7 @@ from corrfit.prediction.transfer.conventions import changed_conventions
 from corrfit.tables.blends import has_blend
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import open_table
-from corrfit.tables.table import Table
+from corrfit.tables.table import Column, Table
 from corrfit.uncertainty import coverage
 from corrfit.uncertainty.dependence import Correlogram
 from corrfit.uncertainty.domain import Domain
@@ -71,6 +72,24 @@ class Member:
         if self.has_bubble_point:
             table = table.without({GLIDES, *["T_sat"] * ("P" in table and "T_b" in table)})
         return table.with_values(AS_FORMERLY, np.ones(len(table))) if self.superseded else table
+
+    def with_thermometers(self, table: Table) -> Table:
+        """If a solved fit's wall was read to so many kelvins, so is a new one."""
+        fit = self.fit
+        if not (fit and fit.form.relation and fit.response in WALL_TEMPERATURES):
+            return table
+        if any(
+            f"u({name})" in table for name in (*WALL_TEMPERATURES, "h", fit.form.written.response)
+        ):
+            return table
+        for name in WALL_TEMPERATURES & fit.posterior.response_variances.keys():
+            sds, title = fit.data[f"u({name})"].to_numpy(float), f"u({name})"
+            if sds.std() / sds.mean() < (shares := sds / fit.measured).std() / shares.mean():
+                typical = np.full(len(table), np.median(sds))
+                table = table.with_column(
+                    title, Column(title, typical, is_si=True, origin="as fitted")
+                )
+        return table
 
     @cached_property
     def has_bubble_point(self) -> bool:

@@ -1,6 +1,8 @@
 """From a problem to the whole record of its fit."""
 
+import json
 import platform
+from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -36,6 +38,7 @@ from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.progress import Progress
 from corrfit.tables.derive import Quantities
 from corrfit.tables.headers import is_uncertainty
+from corrfit.tables.table import Table
 from corrfit.tables.uncertainty import stated_uncertainties
 from corrfit.uncertainty import coverage, learning
 from corrfit.uncertainty.record import DesignError, FitRecord, Provenance
@@ -48,6 +51,7 @@ TAIL_DRAWS, BLOCK_ROWS = 10, 2000
 DESIGN_ROWS = 1000
 # A shared error that the form cannot take up is worth a word from this share of the scatter.
 LEFT_OVER = 0.3
+_KEPT_OPTIONS = ("fix", "prior", "vary", "errors", "scatter", "correction")
 _RECORDED = ("corrfit", "pymc", "nutpie", "pytensor", "CoolProp", "ht", "fluids", "numpy", "scipy")
 
 
@@ -141,7 +145,11 @@ def _with_residual_model(
         posterior=learned.posterior,
         residual=model,
         data=plain.data.assign(**added),
-        provenance=replace(plain.provenance, quantities=plain.provenance.quantities | sources),
+        provenance=replace(
+            plain.provenance,
+            quantities=plain.provenance.quantities | sources,
+            options=json.loads(json.dumps({k: getattr(options, k) for k in _KEPT_OPTIONS})),
+        ),
     )
     own_scatter = 1.0 if model.correction else model.scatter_factor(values)
     notices = [*residuals.outliers(rows.table, problem, mode.residuals / own_scatter)]
@@ -258,7 +266,17 @@ def _provenance(rows: Rows, where: str | None, seed: int) -> Provenance:
         list(rows.table.titles),
         rows.table.mapping,
         rows.table.rig,
+        _units(rows.table),
     )
+
+
+def _units(table: Table) -> dict[str, str]:
+    found = {}
+    for name, column in table.columns.items():
+        with suppress(InputError):
+            if column.unit and table.conversion(name).changes_values:
+                found[name] = column.unit
+    return found
 
 
 def _fitted_rows(rows: Rows, options: Options) -> pd.DataFrame:

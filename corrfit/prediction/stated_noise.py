@@ -193,7 +193,7 @@ class SolvedNoise(StatedNoise):
     def _of_balance(self, fitted: dict[str, float], stated: Collection[str]) -> dict[str, str]:
         """Noise on q or a temperature is no error of the equation, which solving would rescale."""
         balance = self.trials.balance
-        difference = balance.given[0] if balance.variable == "q" else balance.variable
+        difference = next(iter(balance.given), "") if balance.variable == "q" else balance.variable
         names = {"q": "q"} | dict.fromkeys([*WALL_TEMPERATURES, "T_b", "T_sat"], difference)
         if difference not in WALL_TEMPERATURES:
             return {}

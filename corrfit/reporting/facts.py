@@ -140,6 +140,27 @@ def coefficients(fit: FitRecord, most_sets: int = 3) -> Tabular:
     return Tabular(f"Coefficients, with {fit.level * 100:g}% intervals", header, rows)
 
 
+def moved(fit: FitRecord) -> list[Tabular]:
+    """From an earlier fit of fewer rows."""
+    if not (previous := fit.provenance.previous):
+        return []
+
+    def shown(row: Any) -> str:
+        return "" if row is None else "{} ({} to {})".format(*_estimates(row))
+
+    def size(value: float, sign: str = "") -> str:
+        return percent(value, sign) if fit.curve.on_logs else f"{value:{sign}.3g} {fit.curve.unit}"
+
+    before, now = previous["coefficients"], fit.summary().to_dict("index")
+    rows = [[str(name), shown(before.get(name)), shown(row)] for name, row in now.items()]
+    if "shift" in previous:
+        rows.append(["curve, at a typical row", "", size(previous["shift"], "+")])
+        titles = {"curve_band": "the curve's band", "band": "a new measurement's"}
+        rows += [[title, *(f"±{size(v)}" for v in previous[k])] for k, title in titles.items()]
+    header = ["", f"with {previous['rows']:,} rows", f"with {fit.rows:,} rows"]
+    return [Tabular("What the new rows changed", header, rows)]
+
+
 def priors(fit: FitRecord) -> str:
     stated = [f"{name} ~ {prior}" for name, prior in fit.priors.items()]
     return "; ".join(stated + [f"{name} fixed at {value:g}" for name, value in fit.fixed.items()])

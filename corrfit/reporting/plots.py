@@ -14,11 +14,13 @@ from matplotlib.figure import Figure
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
-from corrfit.errors import InputError, unknown_name
+from corrfit.errors import InputError, Warned, unknown_name
 from corrfit.files import PathLike, writing
 from corrfit.measurement.reducing.record import ReductionRecord
+from corrfit.planning.record import PlanRecord
 from corrfit.prediction.stack import StackRecord
 from corrfit.reporting.figures.collapsed import collapsed
 from corrfit.reporting.figures.comparison_plots import (
@@ -40,13 +42,22 @@ from corrfit.reporting.figures.fit_plots import (
     residuals,
 )
 from corrfit.reporting.figures.ladder import ladder, search_parity
+from corrfit.reporting.figures.plan_plot import conditions
 from corrfit.reporting.figures.prior_plot import prior_predictive
 from corrfit.reporting.figures.profile import exchanger_profile, profile
 from corrfit.reporting.figures.regional_plots import correction, regions
 from corrfit.reporting.figures.shares import budget, variance
+from corrfit.reporting.figures.validation_plots import new_errors, new_parity
 from corrfit.uncertainty.record import FitRecord
 
-Result = FitRecord | ComparisonRecord | StackRecord | ScreeningRecord | DiscoveryRecord
+Result = (
+    FitRecord
+    | ComparisonRecord
+    | StackRecord
+    | ScreeningRecord
+    | DiscoveryRecord
+    | ValidationRecord
+)
 Plot = Callable[[Any], Figure]
 _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
@@ -68,16 +79,18 @@ _PLOTS: dict[type, list[Plot]] = {
     DesignRecord: [exchanger_profile, variance],
     ReductionRecord: [budget],
     ScreeningRecord: [screened_parity],
+    ValidationRecord: [new_parity, new_errors],
+    PlanRecord: [conditions],
     DiscoveryRecord: [ladder, search_parity],
 }
 
 
-def kinds(result: Result | MarchRecord | DesignRecord | ReductionRecord) -> dict[str, Plot]:
+def kinds(result: Warned) -> dict[str, Plot]:
     """The plots that a result has.
 
     Parameters
     ----------
-    result : Fit, Comparison, Stack, Screening, Discovery, March, Design or Reduction
+    result : Fit, Comparison, Stack, or any other result
 
     Returns
     -------
@@ -99,14 +112,12 @@ def kinds(result: Result | MarchRecord | DesignRecord | ReductionRecord) -> dict
     if isinstance(result, DesignRecord) and not result.shares:
         functions = functions[:1]
     return {
-        re.sub("^(held_out|screened|search|exchanger)_", "", function.__name__): function
+        re.sub("^(held_out|screened|search|new|exchanger)_", "", function.__name__): function
         for function in functions
     }
 
 
-def plot(
-    result: Result | MarchRecord | DesignRecord | ReductionRecord, kind: str | None = None
-) -> Figure:
+def plot(result: Warned, kind: str | None = None) -> Figure:
     """What `result.plot(kind)` calls."""
     available = kinds(result)
     if kind is not None and kind not in available:

@@ -14,6 +14,7 @@ from matplotlib.font_manager import FontProperties
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.prediction.stack import StackRecord
@@ -26,6 +27,7 @@ from corrfit.reporting import (
     plots,
     regional_facts,
     screening,
+    validations,
     verdict,
 )
 from corrfit.reporting.plots import Result
@@ -42,6 +44,7 @@ _HEADINGS = {
     "priors": "What the data changed",
     "prior_predictive": "What the priors alone allow",
     "pairs": "Coefficient pairs",
+    "errors": "Errors by run, and against each input",
     "ladder": "Error against size",
     "chains": "The sampler's chains",
 }
@@ -132,6 +135,7 @@ def _each_fit(fits: list[FitRecord]) -> facts.Tabular:
 def _fit_page(fit: FitRecord) -> _Page:
     tables = [
         facts.coefficients(fit),
+        *facts.moved(fit),
         *budgets.of_sensors(fit),
         facts.valid_range(fit),
         facts.errors(fit),
@@ -207,6 +211,9 @@ def _page(result: Result) -> _Page:
         return _screening_page(result)
     if isinstance(result, ComparisonRecord):
         return _comparison_page(result)
+    if isinstance(result, ValidationRecord):
+        title, tables = f"{result.source} against {result.name}", [validations.scores(result)]
+        return _Page(title, "", tables, leading=("parity", "errors"))
     if isinstance(result, DiscoveryRecord):
         return _discovery_page(result)
     first = result.fits[0]
@@ -222,8 +229,13 @@ def _content(result: Result) -> dict[str, Any]:
 def _appendix(result: Result) -> list[facts.Tabular]:
     if isinstance(result, ScreeningRecord):
         forms = {name: result.scores[name].form.record for name in result.ranking["name"]}
-        rows = [[name, f"{r['title']}. From {r['source']}."] for name, r in forms.items()]
+        rows = [
+            [name, f"{r.get('title', 'A fit')}. From {r.get('source', 'its file')}."]
+            for name, r in forms.items()
+        ]
         return [facts.Tabular("Sources", ["", ""], rows + [["Note", n] for n in result.notes], 2)]
+    if isinstance(result, ValidationRecord):
+        return [facts.Tabular("Data", ["", ""], [["Note", note] for note in result.notes], 2)]
     result = result.fit if isinstance(result, DiscoveryRecord) else result
     fits = (
         [result]

@@ -12,7 +12,9 @@ WALL_MARK = "*"
 def ranking(screening: ScreeningRecord) -> facts.Tabular:
     rows = [
         [
-            r["name"] + (f" {WALL_MARK}" if r["needs_wall"] else ""),
+            r["name"]
+            + (f" {WALL_MARK}" if r["needs_wall"] else "")
+            + " (fitted to these rows)" * bool(r["fitted"]),
             f"{r['rows']:,}",
             f"{r['failed']:,}" if r["failed"] else "",
             facts.percent(r["mape"]),
@@ -49,9 +51,11 @@ def caveat(screening: ScreeningRecord, name: str) -> str:
 
 def verdict(screening: ScreeningRecord) -> str:
     ranked, name = screening.ranking.set_index("name"), screening.best
+    ranked = ranked[(ranked["fitted"] == 0) | (ranked.index == name)]
     best, first = ranked.loc[name], ranked.index[0]
+    how = " as published" * bool(screening.scores[name].form.chosen)
     text = (
-        f"{name} does best as published{caveat(screening, name)}: it is off by a mean "
+        f"{name} does best{how}{caveat(screening, name)}: it is off by a mean "
         f"{facts.percent(best['mape'])}, with {best['within_30']:.0%} of the rows within ±30%."
     )
     if first != name:

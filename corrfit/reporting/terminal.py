@@ -12,10 +12,12 @@ from rich.text import Text
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import Warned
 from corrfit.measurement.reducing.record import ReductionRecord
+from corrfit.planning.record import PlanRecord
 from corrfit.prediction.stack import StackRecord
 from corrfit.reporting import (
     budgets,
@@ -24,8 +26,10 @@ from corrfit.reporting import (
     facts,
     glossary,
     marching,
+    plans,
     regional_facts,
     screening,
+    validations,
     verdict,
 )
 from corrfit.uncertainty.record import CheckRecord, FitRecord
@@ -60,7 +64,7 @@ def _entries(entries: Mapping[str, str], indent: str = "") -> list[str]:
 
 def _verdict(result: Warned) -> list[str]:
     found = verdict.of(result)
-    lines = _entries(found.points)
+    lines = _entries(found.points) + [f"    {found.command}"] * bool(found.command)
     if found.actions:
         lines.append("What to do about each warning:")
         lines += _entries({action.code: action.advice for action in found.actions}, "  ")
@@ -82,6 +86,7 @@ def _fit(fit: FitRecord) -> list[str]:
         "  " + "\n    ".join([*facts.equation_lines(fit), *facts.level_values(fit)]),
         *map(paragraph, regional_facts.correction(fit)),
         "\n".join([_table(facts.coefficients(fit)), *remarks]),
+        *map(_table, facts.moved(fit)),
         *map(_table, budgets.of_sensors(fit)),
         "\n".join([_table(facts.errors(fit)), *map(paragraph, facts.amplification(fit))]),
         f"{paragraph('Priors: ' + facts.priors(fit))}\n{paragraph(facts.sampler(fit))}",
@@ -147,6 +152,10 @@ def as_text(
         parts = [*_verdict(result), *map(_table, budgets.tables(result))]
     elif isinstance(result, ScreeningRecord):
         parts = _screening(result)
+    elif isinstance(result, ValidationRecord):
+        parts = [*_verdict(result), _table(validations.scores(result))]
+    elif isinstance(result, PlanRecord):
+        parts = [*_verdict(result), _table(plans.sheet(result))]
     elif isinstance(result, DiscoveryRecord):
         table = [_table(discoveries.ladder(result)), *map(paragraph, discoveries.remarks(result))]
         equation = "  " + "\n    ".join(result.recommended.lines)

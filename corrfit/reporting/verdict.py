@@ -9,14 +9,25 @@ import numpy as np
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import Warned, listing
 from corrfit.measurement.reducing.record import ReductionRecord
+from corrfit.planning.record import PlanRecord
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import budgets, designs, discoveries, facts, regional_facts, screening
+from corrfit.reporting import (
+    budgets,
+    designs,
+    discoveries,
+    facts,
+    plans,
+    regional_facts,
+    screening,
+    validations,
+)
 from corrfit.uncertainty.record import FitRecord
 
 SAMPLED_ROWS = 200
@@ -43,6 +54,8 @@ class Verdict:
     # Each paragraph under its heading.
     points: dict[str, str]
     actions: list[Action] = field(default_factory=list)
+    # One to paste, which the last paragraph leads up to.
+    command: str = ""
 
 
 @cache
@@ -203,6 +216,10 @@ def of(result: Warned) -> Verdict:
         points = {"Which correlation": screening.verdict(result)}
     elif isinstance(result, DiscoveryRecord):
         points = discoveries.verdict(result) | {"Where it holds": where(result.fit)}
+    elif isinstance(result, ValidationRecord):
+        return Verdict(validations.verdict(result), _actions(result), validations.advice(result)[1])
+    elif isinstance(result, PlanRecord):
+        points = plans.verdict(result)
     elif isinstance(result, MarchRecord):
         points = _hottest(result)
     elif isinstance(result, DesignRecord):

@@ -56,6 +56,11 @@ class Provenance:
     titles: list[str] = field(default_factory=list)
     mapping: dict[str, str] = field(default_factory=dict)
     rig: dict[str, Any] = field(default_factory=dict)
+    # The units that its columns were converted from, and the options that the user gave.
+    units: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    # If it refits an earlier fit with more rows: that one's `rows`, `coefficients` and `bands`.
+    previous: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(repr=False, eq=False)
@@ -281,6 +286,7 @@ class FitRecord(Warned):
             "correction": asdict(trial) | {"kept": kept} if trial else None,
             "coverage": None if self.coverage is None else self.coverage.to_dict("records"),
             "systematic": [asdict(sensor) for sensor in self.systematic.sensors],
+            "previous": self.provenance.previous or None,
             "seed": self.provenance.seed,
             "warnings": [notice.to_dict() for notice in self.warnings],
         }

@@ -188,6 +188,39 @@ def test_such_a_fit_places_dryout(burnout):
     assert result.channels["z_dryout_median"].iloc[0] == pytest.approx(expected, rel=0.01)
 
 
+def test_under_an_uneven_flux_a_local_form_is_set_against_the_local_flux(burnout):
+    z = np.linspace(0.05, 1, 20)
+    tube = {"fluid": "water", "P_in": 7e6, "T_in": 540.0, "G": 2000, "D": 0.01, "z": z}
+    rising, falling = (
+        corrfit.load("cooper@cooper").march(tube | {"q": q}, dryout=burnout).channels["p_dryout"]
+        for q in (1e6 + 2.6e6 * z, 3.6e6 - 2.6e6 * z)
+    )
+    # Both end at a quality of 0.24, where the truth is 6e5 * 2000^0.25 * 0.76^0.8 = 3.2e6 W/m2.
+    assert rising.item() > 0.95 and falling.item() < 0.05
+
+
+def test_a_flat_channel_must_say_which_walls_are_heated(burnout):
+    with pytest.raises(InputError, match="which of its walls"):
+        burnout.predict(tubes().drop(columns="D").assign(gap=0.003, width=0.03))
+
+
+def test_a_form_in_inlet_conditions_is_its_own_solution():
+    rows = tubes()
+    with short_chains():
+        fit = corrfit.fit("q = C * G^a * length^b", rows)
+    solved = fit.predict(rows, solve_for="q")["median"]
+    np.testing.assert_allclose(solved, fit.predict(rows)["median"], rtol=0.005)
+
+
+def test_a_thermometer_s_noise_stays_in_kelvins():
+    rows = heated(count=200, scatter=0.005)
+    rows["T_w"] += np.random.default_rng(0).normal(0, 0.5, 200)
+    with short_chains():
+        fit = corrfit.fit(WALL, rows, solve_for="T_w", uncertainty={"T_w": "0.5 K"})
+    found = fit.predict(rows[rows["T_w"] - rows["T_b"] < 15])
+    assert ((found["upper"] - found["lower"]) / 2).between(0.9, 1.15).all()
+
+
 def test_solving_cures_a_circular_form(evaporator, circular, tmp_path):
     assert "Fit it with --solve-for" in warned(circular, "circular")
     assert not warned(evaporator, "circular")

@@ -19,7 +19,8 @@ def command(
     forms: Annotated[
         list[str],
         typer.Argument(
-            metavar="FORM...", help="Catalogue names, name@set, TOML files or equations."
+            metavar="FORM...",
+            help="Catalogue names, name@set, TOML files, equations or saved fits.",
         ),
     ],
     fitted: Annotated[
@@ -41,10 +42,12 @@ def command(
     **keywords: Any,
 ) -> None:
     """Rank forms by how they predict runs that they have not seen."""
-    # Further tables stand before the forms. A form's file ends in .toml.
+    # Further tables stand before the forms. A form's file ends in .toml, and a fit's in .nc.
     tables = [
         data,
-        *takewhile(lambda n: os.path.isfile(n) and n[-5:].lower() != ".toml", forms[:-1]),
+        *takewhile(
+            lambda n: os.path.isfile(n) and not n.lower().endswith((".toml", ".nc")), forms[:-1]
+        ),
     ]
     check_files(out, output.COMPARISON_FILES, data, *forms)
     with o.pool(jobs) as executor:

@@ -11,7 +11,13 @@ from corrfit.cli.destinations import check_file
 
 @o.with_flags(o.SOLVING | o.FITTING | o.READING)
 def command(
-    form: o.FormArgument,
+    form: Annotated[
+        str,
+        typer.Argument(
+            metavar="FORM",
+            help="A catalogue name, a TOML file or an equation. Or a saved fit, to add rows to.",
+        ),
+    ],
     data: o.DataArguments,
     out: Annotated[Path | None, typer.Option(metavar="FIT.nc", help="Save the fit.")] = None,
     as_json: o.Json = False,

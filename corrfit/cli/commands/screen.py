@@ -33,6 +33,10 @@ def command(
         str | None,
         typer.Option("--for", metavar="KIND", help=f"{', '.join(KINDS)}. Default: by the columns."),
     ] = None,
+    fits: Annotated[
+        list[str] | None,
+        typer.Option("--with", metavar="FIT.nc", help="A saved fit to rank beside them."),
+    ] = None,
     refit: Annotated[
         int, typer.Option(metavar="N", help="Refit the best N, and score them on held-out groups.")
     ] = 0,
@@ -44,10 +48,12 @@ def command(
     **keywords: Any,
 ) -> None:
     """Score a table against the field's published correlations."""
+    fits = [*(fits or ()), *(name for name in data[1:] if name.lower().endswith(".nc"))]
+    data = [name for name in data if name not in fits]
     check_files(out, FILES, *data)
-    check_files(out / "refit" if out and refit else None, output.COMPARISON_FILES, *data)
+    check_files(out / "refit" if out and refit else None, output.COMPARISON_FILES, *data, *fits)
     with o.pool(jobs) as executor:
-        result = corrfit.screen(data, kind, refit=refit, executor=executor, **keywords)
+        result = corrfit.screen(data, kind, fits=fits, refit=refit, executor=executor, **keywords)
     output.show(result, as_json)
     if out:
         _write(result, out)

@@ -11,6 +11,7 @@ from corrfit.tables.derive import Quantities
 from corrfit.tables.log import aside
 from corrfit.tables.table import Table
 from corrfit.tables.usable import where_readable
+from corrfit.uncertainty.record import FitRecord
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Candidate:
     # What `load_form` takes for it.
     spec: str
     is_for_plates: bool
+    # In place of a published set.
+    fit: FitRecord | None = None
 
 
 def with_factors(form: str) -> list[str]:

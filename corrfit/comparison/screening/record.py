@@ -47,11 +47,12 @@ class ScreeningRecord[C: ComparisonRecord](Warned):
                     "rows": int(scored.sum()),
                     **{
                         key: getattr(errors, key)
-                        for key in ("mape", "median_ape", "bias", "within_30")
+                        for key in ("mape", "median_ape", "bias", "within_20", "within_30")
                     },
                     "out_of_range": float(own.is_outside.sum() / scored.sum()),
                     "failed": int((~scored).sum()),
                     "needs_wall": own.needs_wall,
+                    "fitted": own.fitted,
                     "same_as": " ".join(n for n, kept in self.repeats.items() if kept == name),
                 }
             )
@@ -63,7 +64,7 @@ class ScreeningRecord[C: ComparisonRecord](Warned):
     @property
     def best(self) -> str:
         """The one with the least error, of those whose range holds most rows if there are any."""
-        names = list(self.ranking["name"])
+        names = [n for n in self.ranking["name"] if not self.scores[n].fitted] or [*self.scores]
         return next((n for n in names if self.scores[n].share_held >= MOST_ROWS), names[0])
 
     @property

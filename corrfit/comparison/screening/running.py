@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from corrfit.comparison.screening.candidates import candidates
+from corrfit.comparison.screening.candidates import Candidate, candidates
 from corrfit.comparison.screening.record import MOST_ROWS, by_reason
 from corrfit.comparison.screening.scoring import NotApplicable, Scored, score
 from corrfit.comparison.screening.versions import remarks
@@ -15,12 +15,13 @@ from corrfit.tables.derive import assumption, sharing_properties
 from corrfit.tables.headers import is_uncertainty
 from corrfit.tables.log import aside
 from corrfit.tables.table import Table
+from corrfit.uncertainty.record import FitRecord
 
 
 def score_all(
-    table: Table, kind: str, solve_for: str | None, skip: bool, say: Progress
+    table: Table, kind: str, solve_for: str | None, skip: bool, say: Progress, fits: list[FitRecord]
 ) -> tuple[dict[str, Scored], dict[str, str]]:
-    tried = candidates(kind)
+    tried = candidates(kind) + [Candidate(fit.name, "", False, fit) for fit in fits]
     scores: dict[str, Scored] = {}
     skipped: dict[str, str] = {}
     say(f"Screening {len(tried)} {kind} correlations on {len(table):,} rows of {table.source} ...")
@@ -55,6 +56,9 @@ def score_all(
 
 def suspect_scale(scores: dict[str, Scored], source: str) -> list[Notice]:
     """Outside its range a curve may be off by any factor, so only the others count."""
+    scores = {name: own for name, own in scores.items() if own.form.chosen}
+    if not scores:
+        return []
     held = {n: own for n, own in scores.items() if own.share_held >= MOST_ROWS} or scores
     ratios = {name: own.log_ratio for name, own in held.items()}
     return telltale(physical_of(next(iter(held.values())).form.response), source, ratios)

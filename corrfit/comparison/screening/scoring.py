@@ -18,13 +18,17 @@ from corrfit.physics.library import LIBRARY
 from corrfit.physics.outcomes import WALL
 from corrfit.physics.provenance import Route, depends_on
 from corrfit.physics.quantities import physical_of
+from corrfit.prediction.draws import quantile
 from corrfit.prediction.members import Member
 from corrfit.prediction.transfer.extrapolation import also_known
+from corrfit.prediction.transfer.recognition import seen_by, seen_notice
 from corrfit.tables.derive import Quantities
 from corrfit.tables.log import Log
 from corrfit.tables.plausibility import suspect_units
 from corrfit.tables.table import Table
 from corrfit.tables.usable import on_usable_rows
+
+DRAWS = 401
 
 
 class NotApplicable(Exception):
@@ -46,6 +50,8 @@ class Scored:
     assuming: Route
     # Of the measured to the published response, in a typical row.
     log_ratio: float
+    # How many of the rows it was fitted to, if it is a saved fit.
+    fitted: int = 0
 
     @property
     def share_held(self) -> float:
@@ -73,9 +79,15 @@ def _check_applies(candidate: Candidate, form: Form, member: Member, table: Tabl
 
 def score(candidate: Candidate, table: Table, solve_for: str | None, log: Log) -> Scored:
     """Raises `NotApplicable`, or an error for unreadable cells, which is for the user to cure."""
-    form = load_form(candidate.spec, table)
-    member, options = Member.of(form), Options().checked(form)
-    _check_applies(candidate, form, member, table)
+    if fit := candidate.fit:
+        form, member, options = fit.form, Member.of(fit), Options(fit.fixed, errors=fit.errors)
+        table = member.completed(table)
+        if form.solve_for and not solve_for:
+            raise NotApplicable(f"holds only when solved: add --solve-for {form.solve_for}")
+    else:
+        form = load_form(candidate.spec, table)
+        member, options = Member.of(form), Options().checked(form)
+        _check_applies(candidate, form, member, table)
 
     def checked(part: Table) -> tuple[Rows, Target]:
         rows, physical = check_rows(form, part, options), physical_of(form.response)
@@ -90,14 +102,17 @@ def score(candidate: Candidate, table: Table, solve_for: str | None, log: Log) -
         raise NotApplicable(
             f"can take only {len(kept)} of {len(table)} rows. {log.notices[-1].cause}"
         )
-    forecast, every = target.forecast(member.model), slice(None)
+    forecast, every = (
+        target.forecast(member.model.thinned(min(DRAWS, len(member.model.posterior)))),
+        slice(None),
+    )
     draws = forecast.draws(every)
     values = also_known(member.watched(), forecast.quantities) | forecast.values_at(every, draws)
     measured, predicted = np.full((2, len(table)), np.nan)
     measured[kept] = target.measured
-    predicted[kept] = forecast.reported(every, draws, target.quantity).curve[:, 0]
+    predicted[kept] = quantile(forecast.reported(every, draws, target.quantity).curve, [0.5])[0]
     is_outside = np.zeros(len(table), dtype=bool)
-    is_outside[kept] = "chevron_angle" in table and not candidate.is_for_plates
+    is_outside[kept] = "chevron_angle" in table and not (candidate.is_for_plates or fit)
     is_outside[kept[[at for at, _ in member.findings(forecast, every, values)]]] = True
     # h is made from the wall temperature, but a film's conductivity needs it beforehand.
     reads = {
@@ -108,7 +123,19 @@ def score(candidate: Candidate, table: Table, solve_for: str | None, log: Log) -
     table.warn(*suspect_units(rows.table, rows.quantities.values))
     assuming = {name: rule for name, rule in rows.quantities.steps.items() if rule.assumes}
     predicted[~np.isfinite(predicted)] = np.nan
-    ratio = log_ratio(member.model.curve.form, rows.quantities, rows.response)
+    ratio = np.nan if fit else log_ratio(member.model.curve.form, rows.quantities, rows.response)
+    is_seen = seen_by(fit, table, table.group, whole_runs=False) if fit else np.zeros(0, bool)
+    if is_seen.any():
+        table.warn(seen_notice(candidate.name, table, is_seen, "Its errors there flatter it."))
     return Scored(
-        form, target.quantity, measured, predicted, is_outside, needs_wall, log, assuming, ratio
+        form,
+        target.quantity,
+        measured,
+        predicted,
+        is_outside,
+        needs_wall,
+        log,
+        assuming,
+        ratio,
+        int(is_seen.sum()),
     )

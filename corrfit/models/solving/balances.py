@@ -12,7 +12,13 @@ from corrfit.physics.provenance import depends_on, follows
 from corrfit.physics.quantities import physical_of
 from corrfit.physics.rules import PHYSICS
 from corrfit.physics.rules.heat import wall_sign
-from corrfit.tables.channels.inlet import HEAT_BALANCE, SUBCOOLING, outlet_quality, with_subcooling
+from corrfit.tables.channels.inlet import (
+    HEAT_BALANCE,
+    SUBCOOLING,
+    check_heated_walls,
+    outlet_quality,
+    with_subcooling,
+)
 from corrfit.tables.table import Table
 
 UNKNOWNS = ("T_w", "dT_sat", "dT_cond", "dT", "q")
@@ -47,7 +53,9 @@ class Balance:
         return name not in self.given and follows(name, self.unknown)
 
     def hide(self, table: Table) -> Table:
-        table = with_subcooling(table) if SUBCOOLING in self.given else table
+        if SUBCOOLING in self.given:
+            check_heated_walls(table)
+            table = with_subcooling(table)
         return table.without(set(filter(self.hides, table.columns)))
 
     @property

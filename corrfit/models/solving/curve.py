@@ -210,7 +210,8 @@ def for_question(form: Form, unknown: str | None, table: Table, fixed: Mapping[s
     """The form as it is to be fitted: solved for `unknown`, or for what its own file says."""
     if not (unknown := unknown or form.solve_for):
         return form
-    form = form.written
+    record = {key: value for key, value in form.record.items() if key != "solved_from"}
+    form = replace(form.written, record=record)
     if not (unknown == "q" and is_burnout(form)):
         wall_balance(unknown, form, table)
         named = [kind for kind, (difference, _) in PHYSICS.items() if difference == unknown]

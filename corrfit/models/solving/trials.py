@@ -234,8 +234,10 @@ class Sweep:
             rows = slice(start, start + step)
             part = self.take(rows)
             gaps = part.gaps({name: _rows(v, rows) for name, v in coefficients.items()})
-            if self.is_steep:  # Past the edge the form has run to zero.
-                gaps = np.where(np.isnan(gaps) & (CLUSTERED > 0), np.inf, gaps)
+            if self.is_steep:  # A form that falls up to its edge has run to zero there.
+                is_past = np.isnan(gaps) & (CLUSTERED > 0)
+                falls = ~(np.diff(gaps[..., GRID_POINTS // 2 :]) < 0).any(axis=-1, keepdims=True)
+                gaps = np.where(is_past & falls, np.inf, gaps)
             gaps = np.broadcast_to(gaps, (len(gaps), draws, GRID_POINTS))
             for found, error in zip(blocks, errors, strict=True):
                 found.append(part._crossings(gaps, _rows(error, rows)[:, :, None]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrfit.errors import Notice, listing
+from corrfit.errors import InputError, Notice, flag, listing
 from corrfit.physics import units
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
@@ -21,6 +21,17 @@ _HEADER = re.compile(r"(in(let)?|entry)_?sub_?cool(ing|ed)?|sub_?cool(ing)?(_?(i
 
 def outlet_quality(given: dict[str, np.ndarray], q: np.ndarray) -> np.ndarray:
     return (q * given["length"] * given["perimeter_per_flow"] - given[SUBCOOLING]) / given["h_fg"]
+
+
+def check_heated_walls(table: Table) -> None:
+    """Only a round tube can be taken as heated all round."""
+    if "heated_perimeter" in table or "perimeter_per_flow" in table:
+        return
+    if shape := next((name for name in ("gap", "A_flow") if name in table), None):
+        raise InputError(
+            f"{table.source} has {shape}, but does not say which of its walls are heated, and the "
+            f"heat balance needs that. Add a column, or {flag('set', 'heated_perimeter=VALUE m')}."
+        )
 
 
 def subcooling_column(table: Table) -> str | None:

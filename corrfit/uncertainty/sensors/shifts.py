@@ -17,7 +17,7 @@ from corrfit.fitting.rows import Rows
 from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.tables.usable import where_readable
 from corrfit.uncertainty.sensors.record import SensorError
-from corrfit.uncertainty.sensors.systematic import Calibration, on_residuals
+from corrfit.uncertainty.sensors.systematic import Calibration, on_fitted
 
 MOST_LEVELS, FEWEST_RUNS, MOST_NAMED = 60, 5, 3
 # A level stands apart if luck is this unlikely for any of its column's, and if its shift is this
@@ -182,7 +182,7 @@ def _of_column(contrasts: Contrasts, column: str, labels: Array, level: float) -
     shape, others, is_kelvin = np.ones(count), np.zeros((count, 0)), False
     if _STATIONS.fullmatch(column):
         if "T_w" in rows.quantities.values or "T_w" in rows.table:
-            per_kelvin = on_residuals(problem, rows, contrasts.mode, {"T_w": shape / 100}) * 100
+            per_kelvin = on_fitted(problem, rows, contrasts.mode, {"T_w": shape / 100}) * 100
             if is_kelvin := bool(np.isfinite(per_kelvin).all() and per_kelvin.all()):
                 shape = per_kelvin
         # A trend along the channel is the form's fault, and no sensor's.

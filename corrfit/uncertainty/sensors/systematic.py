@@ -17,6 +17,8 @@ from corrfit.fitting.least_squares import Mode, inverse_root
 from corrfit.fitting.posterior import Posterior
 from corrfit.fitting.problem import Problem
 from corrfit.fitting.rows import Rows
+from corrfit.models.curve import Curve
+from corrfit.tables.derive import Quantities
 from corrfit.tables.shifted import Shifted
 from corrfit.tables.uncertainty import STEP
 from corrfit.tables.usable import signed_values
@@ -25,14 +27,18 @@ from corrfit.tables.usable import signed_values
 FEWEST_SEEN = 8
 
 
-def on_residuals(problem: Problem, rows: Rows, mode: Mode, shifts: Arrays) -> Array:
-    """How the residuals move with `shifts` of some quantities, to first order."""
-    curve, known, ends = problem.curve, rows.quantities, []
+def on_fitted(problem: Problem, rows: Rows, mode: Mode, shifts: Arrays) -> Array:
     coefficients = {n: value[:, 0] for n, value in problem.coefficients(mode.free[None]).items()}
+    return on_residuals(problem.curve, coefficients, rows.quantities, shifts)
+
+
+def on_residuals(curve: Curve, coefficients: Arrays, known: Quantities, shifts: Arrays) -> Array:
+    """How the residuals move with `shifts` of some quantities, to first order."""
+    ends = []
     values = {
         name: known.values[name]
         if name in known.values
-        else known.as_read(name, signed_values(rows.table, name))
+        else known.as_read(name, signed_values(known.table, name))
         for name in shifts
         if known.has(name)
     }
@@ -48,7 +54,7 @@ def effects(problem: Problem, rows: Rows, mode: Mode) -> Arrays:
     """By sensor, for one standard deviation; in an order that does not depend on their labels."""
     found, idle = {}, []
     for label, shifts in rows.table.shared.items():
-        effect = on_residuals(problem, rows, mode, shifts)
+        effect = on_fitted(problem, rows, mode, shifts)
         if (bad := np.flatnonzero(~np.isfinite(effect))).size:
             cause = (
                 f"the systematic error of {label} is far larger than the row allows, or the table "

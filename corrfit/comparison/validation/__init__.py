@@ -1,0 +1,1 @@
+"""Checking new measurements against a frozen fit or a published set."""
