@@ -18,7 +18,10 @@ import corrfit
 
 RIGS, CAMPAIGNS, REPLAYS = 20, 10, 40
 BOILING = "h = h_liq * (1 + a * Bo^m + b * (1/X_tt)^n)"
-HYDROGEN = "Nu = C * Re^m * Pr^n * q_plus^k * x_over_D^a * T_b^b"
+HYDROGEN = {
+    "With roughness": ["Re", "Pr", "q_plus", "x_over_D", "T_b", "eD"],
+    "Without": ["Re", "Pr", "q_plus", "x_over_D", "T_b"],
+}
 BURNOUT = "q = C * G^a * exp(b*Ja_in) * length^c * D^d * (1-p_r)^n"
 POWER_LAW = "Nu = C * Re^m * Pr^n"
 
@@ -60,8 +63,8 @@ def missed(design, logs, used, held):
     return np.mean(abs(logs[held] - design[held] @ terms))
 
 
-def hydrogen_replay(seed):
-    names = ["Re", "Pr", "q_plus", "x_over_D", "T_b"]
+def hydrogen_replay(names, seed):
+    form = "Nu = C * " + " * ".join(f"{name}^a{k}" for k, name in enumerate(names))
     rows = corrfit.datasets.load("niino-hydrogen").pipe(with_q_plus)[["run", "Nu", *names]]
     design, logs = np.c_[np.ones(len(rows)), np.log(rows[names])], np.log(rows["Nu"].to_numpy())
     rng = np.random.default_rng(seed)
@@ -70,7 +73,7 @@ def hydrogen_replay(seed):
     def error(added):
         return missed(design, logs, rows["run"].isin([*start, *added]), rows["run"].isin(held))
 
-    fit = quick_fit(HYDROGEN, rows[rows["run"].isin(start)], group="run")
+    fit = quick_fit(form, rows[rows["run"].isin(start)], group="run")
     plan = fit.plan(4, candidates=rows[rows["run"].isin(offered)].drop(columns="Nu"))
     at_random = (np.mean([error(rng.permutation(offered)[:n]) for _ in range(30)]) for n in (4, 10))
     return error([]), *at_random, error(plan.runs["run"])
@@ -80,15 +83,20 @@ def with_q_plus(rows):
     from CoolProp.CoolProp import PropsSI
 
     cp = PropsSI("C", "T", rows["T_b"].to_numpy(), "P", rows["P"].to_numpy(), "ParaHydrogen")
-    return rows.assign(q_plus=rows["q"] / (rows["G"] * cp * rows["T_b"]))
+    return rows.assign(
+        q_plus=rows["q"] / (rows["G"] * cp * rows["T_b"]), eD=rows["roughness"] / rows["D"]
+    )
 
 
 def hydrogen():
     with pool() as executor:
-        found = np.mean([*executor.map(hydrogen_replay, range(REPLAYS))], axis=0)
-    header = ["three runs", "4 more at random", "10 more at random", "4 more as planned"]
-    print_table(header, [[f"{error:.3f}" for error in found]])
-    return found[3] <= found[2]
+        found = {
+            title: np.mean([*executor.map(hydrogen_replay, [names] * REPLAYS, range(REPLAYS))], 0)
+            for title, names in HYDROGEN.items()
+        }
+    header = ["power law", "three runs", "4 more at random", "10 more at random", "4 as planned"]
+    print_table(header, [[title, *(f"{e:.3f}" for e in own)] for title, own in found.items()])
+    return all(own[3] <= own[2] for own in found.values())
 
 
 def burnout_rows():

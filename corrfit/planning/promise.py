@@ -71,7 +71,9 @@ class Promise:
         inverse = np.linalg.inv(old.grams.sum(axis=0) + new.grams[chosen].sum(axis=0) + prior)
         noise = old.noises.sum(axis=0) + new.noises[chosen].sum(axis=0) + prior
         dof = max(len(old.grams) + len(chosen) - (1 if self.fit.group else len(prior)), 1)
-        factor = special.stdtrit(dof, (1 + self.level) / 2)
+        # A run that is left out lies off the others, the more so the fewer they are.
+        leverage = len(prior) / (len(old.grams) + len(chosen)) if self.fit.group else 0.0
+        factor = special.stdtrit(dof, (1 + self.level) / 2) * np.sqrt(1 + leverage)
         return factor**2 * np.sum((slopes @ inverse @ noise) * (slopes @ inverse), axis=1) + 1e-300
 
     def _of_distance(self, chosen: list[int]) -> Array | float:

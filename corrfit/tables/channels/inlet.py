@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrfit.errors import InputError, Notice, flag, listing
+from corrfit.errors import InputError, Notice, listing
 from corrfit.physics import units
+from corrfit.tables.channels.ducts import unstated_wall
 from corrfit.tables.derive import Quantities
 from corrfit.tables.table import Table
 from corrfit.tables.usable import signed_values, where_readable
@@ -24,14 +25,8 @@ def outlet_quality(given: dict[str, np.ndarray], q: np.ndarray) -> np.ndarray:
 
 
 def check_heated_walls(table: Table) -> None:
-    """Only a round tube can be taken as heated all round."""
-    if "heated_perimeter" in table or "perimeter_per_flow" in table:
-        return
-    if shape := next((name for name in ("gap", "A_flow") if name in table), None):
-        raise InputError(
-            f"{table.source} has {shape}, but does not say which of its walls are heated, and the "
-            f"heat balance needs that. Add a column, or {flag('set', 'heated_perimeter=VALUE m')}."
-        )
+    if question := unstated_wall(table):
+        raise InputError(question)
 
 
 def subcooling_column(table: Table) -> str | None:
