@@ -28,7 +28,7 @@ bench: .venv/has-bench
 
 validate: .venv/has-test
 	set -e; for name in claims jackknife calibration ablation invariance regions ranges \
-		screening comparisons discovery channels exchangers rigs measurements convergence input_noise recovery ranking; do \
+		screening comparisons discovery campaigns channels exchangers rigs measurements convergence input_noise recovery ranking; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 .venv/created:

@@ -7,20 +7,20 @@ from corrfit.errors import CorrfitWarning, InputError
 
 if TYPE_CHECKING:
     from corrfit import datasets
+    from corrfit.api.campaign.plan import Plan
+    from corrfit.api.campaign.validate import Validation
     from corrfit.api.check import check
     from corrfit.api.compare import compare
     from corrfit.api.discover import Discovery, discover
     from corrfit.api.exchangers import Design, rate, size
     from corrfit.api.fit import fit
     from corrfit.api.load import load
-    from corrfit.api.plan import Plan
     from corrfit.api.predictor import March
     from corrfit.api.published import Published
     from corrfit.api.pymc_model import pymc_model
     from corrfit.api.reduce import Reduction, reduce
     from corrfit.api.results import Comparison, Fit, Stack
     from corrfit.api.screen import Screening, screen
-    from corrfit.api.validate import Validation
     from corrfit.reporting import plots
 
 __version__ = "0.1.0"
@@ -70,8 +70,8 @@ _HOMES = {
     "Design": "exchangers",
     "rate": "exchangers",
     "size": "exchangers",
-    "Plan": "plan",
-    "Validation": "validate",
+    "Plan": "campaign.plan",
+    "Validation": "campaign.validate",
     "Published": "published",
     "Comparison": "results",
     "Fit": "results",

@@ -22,7 +22,10 @@ from corrfit.cli import main
 from corrfit.reporting.terminal import paragraph
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-INPUTS = ("rig.xlsx", "passage.csv", "evaporator.toml", "boiling-log.csv", "boiling-rig.toml")
+INPUTS = (
+    *("rig.xlsx", "passage.csv", "evaporator.toml"),
+    *("boiling-log.csv", "second-log.csv", "boiling-rig.toml"),
+)
 BLOCK = re.compile(r"(?:<!-- (\w+):? ?(.*?) -->\n)?```(\w*)\n((?s:.*?))```")
 
 

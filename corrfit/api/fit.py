@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
-from corrfit.api import pooling
+from corrfit.api.campaign import pooling
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.results import Fit
 from corrfit.api.sources import saved_fit

@@ -8,10 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from corrfit.api.campaign.validate import Validation, validated
 from corrfit.api.display import Plottable
 from corrfit.api.reading import Reading, check_seed, group_column, read_rows
 from corrfit.api.sources import ensemble_of
-from corrfit.api.validate import Validation, validated
 from corrfit.equipment.dryout import Dryout
 from corrfit.equipment.laws import FRICTION, ONE_PHASE, TWO_PHASE_FRICTION, Law
 from corrfit.equipment.marching import march

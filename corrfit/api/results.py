@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+from corrfit.api.campaign.plan import Planner
 from corrfit.api.display import Displayable
-from corrfit.api.plan import Planner
 from corrfit.api.predictor import Predictor
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.files import PathLike

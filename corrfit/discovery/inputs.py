@@ -30,8 +30,10 @@ from corrfit.uncertainty.domain import SAME_SETTING
 
 # The standard dimensionless groups, in the order in which they are taken up.
 ONE_PHASE = ("Re", "Pr", "q_plus", "x_over_D", "T_over_T_crit", "p_r", "eD", "L_over_D")
-TWO_PHASES = ("Re_lo", "Bo", "x", "p_r", "Bd", "L_over_D", "Ja_in", "eD", "We_lo", "rho_ratio")
-TWO_PHASES += ("Pr_l", "X", "Re_l", "Re_g")
+TWO_PHASES = (
+    *("Re_lo", "Bo", "x", "p_r", "Bd", "L_over_D", "Ja_in"),
+    *("eD", "We_lo", "rho_ratio", "Pr_l", "X", "Re_l", "Re_g"),
+)
 BOTH = ("chevron_angle", "enlargement")
 # What makes a bare response dimensionless, for one phase and for two.
 SCALES = {"h": ("k_b / D", "k_l / D"), "q": ("", "G * h_fg"), "dp_dz": ("", "dp_dz_lo")}
@@ -64,7 +66,7 @@ def _has_two_phases(form: Form, table: Table) -> bool:
 
 def bare_form(spec: FormSpec, table: Table) -> Form:
     """The response's natural scale, with no coefficient."""
-    text = os.fspath(spec).strip()
+    text = str(spec).strip()
     name = text if text in QUANTITIES else table.find(text)
     with aside():
         form = load_form(f"{name} = 1", table)

@@ -89,10 +89,8 @@ class Search:
         order = np.argsort(folds.ranks)  # So that not even rounding depends on the rows' order.
         order = order[even_sample(len(rows), most_rows or len(rows))]
         folds = folds.take(order)
-        folds = Folds(
-            *(np.unique(own, return_inverse=True)[1] for own in (folds.groups, folds.numbers)),
-            folds.ranks,
-        )
+        groups, numbers = (np.unique_inverse(own)[1] for own in (folds.groups, folds.numbers))
+        folds = Folds(groups, numbers, folds.ranks)
         sample = self.posed.sample.take(rows[order]).solved(self.posed.start)
         return Objective.of(sample, folds, self.posed.trend)
 

@@ -150,7 +150,7 @@ class Separation:
 
     def costs(self) -> Array:
         pairs = zip(self.known, self.each, strict=True)
-        return -sum(np.log1p(self._squares(known + each)) for known, each in pairs)
+        return -np.sum([np.log1p(self._squares(known + each)) for known, each in pairs], axis=0)
 
     def add(self, run: int) -> None:
         self.known = [known + each[run] for known, each in zip(self.known, self.each, strict=True)]

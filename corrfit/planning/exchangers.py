@@ -49,7 +49,5 @@ def along(fit: FitRecord, exchanger: Exchanger, profile: pd.DataFrame) -> Table:
         kinds = f"{listing(sorted(roles))} flow" + f" of {listing(fluids)}" * bool(fluids)
         raise InputError(f"--for: {exchanger.source} has no {kinds}, which is what the fit is for.")
     rows = pd.concat(parts, join="inner")
-    columns = {
-        str(name): Column(str(name), own.to_numpy(), is_si=True) for name, own in rows.items()
-    }
-    return Table(exchanger.source, columns, np.array([f"z = {z:.3g} m" for z in rows["z"]], object))
+    named = {str(name): Column(str(name), own.to_numpy(), is_si=True) for name, own in rows.items()}
+    return Table(exchanger.source, named, np.array([f"z = {z:.3g} m" for z in rows["z"]], object))

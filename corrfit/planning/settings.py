@@ -24,9 +24,11 @@ from corrfit.uncertainty.record import FitRecord
 
 RUN, DIGITS = "run", 3
 POSITIONS = ("z", "x_over_D")
-HARDWARE = ("fluid", "fluid_gas", "fluid_liquid", "fluid_hot", "fluid_cold", "is_heated", "D")
-HARDWARE += ("gap", "width", "length", "A_flow", "heated_perimeter", "roughness", "inclination")
-HARDWARE += ("chevron_angle", "enlargement", "area", "length_in", "length_out")
+HARDWARE = (
+    *("fluid", "fluid_gas", "fluid_liquid", "fluid_hot", "fluid_cold", "is_heated", "D"),
+    *("gap", "width", "length", "A_flow", "heated_perimeter", "roughness", "inclination"),
+    *("chevron_angle", "enlargement", "area", "length_in", "length_out"),
+)
 # Ways of setting one thing. Each is taken whole.
 FLOW = [("m_dot",), ("G",), ("V",), ("volume_flow",)]
 AT_INLET = [[("P_in",)], [("x_in",), ("T_in",), ("Q_pre", "T_pre")]]

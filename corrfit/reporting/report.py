@@ -18,19 +18,9 @@ from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.files import PathLike, check_writable, write_text
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import (
-    budgets,
-    discoveries,
-    facts,
-    glossary,
-    latex,
-    plots,
-    regional_facts,
-    screening,
-    validations,
-    verdict,
-)
+from corrfit.reporting import facts, glossary, latex, plots, regional_facts, verdict
 from corrfit.reporting.plots import Result
+from corrfit.reporting.summaries import budgets, discoveries, screening, validations
 from corrfit.uncertainty.record import FitRecord
 
 _HEADINGS = {

@@ -19,18 +19,15 @@ from corrfit.errors import Warned
 from corrfit.measurement.reducing.record import ReductionRecord
 from corrfit.planning.record import PlanRecord
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import (
+from corrfit.reporting import facts, glossary, regional_facts, verdict
+from corrfit.reporting.summaries import (
     budgets,
     designs,
     discoveries,
-    facts,
-    glossary,
     marching,
     plans,
-    regional_facts,
     screening,
     validations,
-    verdict,
 )
 from corrfit.uncertainty.record import CheckRecord, FitRecord
 

@@ -18,16 +18,8 @@ from corrfit.planning.record import PlanRecord
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.stack import StackRecord
-from corrfit.reporting import (
-    budgets,
-    designs,
-    discoveries,
-    facts,
-    plans,
-    regional_facts,
-    screening,
-    validations,
-)
+from corrfit.reporting import facts, regional_facts
+from corrfit.reporting.summaries import budgets, designs, discoveries, plans, screening, validations
 from corrfit.uncertainty.record import FitRecord
 
 SAMPLED_ROWS = 200

@@ -14,7 +14,7 @@ FUNCTIONS = [
     *(getattr(corrfit, n) for n in corrfit.__all__ if inspect.isfunction(getattr(corrfit, n))),
     *(datasets.names, datasets.describe, datasets.load, plots.kinds, plots.save),
     *(Fit.predict, Fit.draws, Fit.march, Fit.rate, Fit.summary, Fit.to_dict, Fit.export),
-    *(Fit.plot, Fit.report, Fit.save, Stack.summary, March.to_dict),
+    *(Fit.validate, Fit.plan, Fit.plot, Fit.report, Fit.save, Stack.summary, March.to_dict),
     *(Comparison.breakdown, Comparison.summary, Comparison.to_dict),
     *(Screening.summary, Screening.to_dict),
 ]

@@ -15,7 +15,7 @@ from corrfit.comparison.screening.candidates import candidates, kind_of, version
 from corrfit.comparison.screening.refitting import freed
 from corrfit.models.lookup import load_form
 from corrfit.physics.library import KINDS
-from corrfit.reporting.screening import verdict
+from corrfit.reporting.summaries.screening import verdict
 
 
 def synthetic(function, response, factor=1.2, **changes):

@@ -46,7 +46,7 @@ class Section:
 
 def _hydrogen(out: Path, seed: int) -> Section:
     from corrfit.reporting import facts, verdict
-    from corrfit.reporting.screening import caveat
+    from corrfit.reporting.summaries.screening import caveat
 
     output.say("Scoring the published methods on hydrogen ...")
     screening = corrfit.screen(HYDROGEN, progress=False)

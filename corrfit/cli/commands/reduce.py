@@ -39,8 +39,9 @@ def command(
         output.say(note)
     if out:
         from corrfit.files import write_text
-        from corrfit.reporting import budgets, plots
+        from corrfit.reporting import plots
         from corrfit.reporting.sheets import write_table
+        from corrfit.reporting.summaries import budgets
 
         result.rows.attrs["digits"] = 10
         write_table(result.rows, out)

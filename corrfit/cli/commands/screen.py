@@ -14,7 +14,8 @@ FILES = ("ranking.csv", "ranking.tex", "parity.png", "report.html")
 
 
 def _write(result: Any, folder: Path) -> None:
-    from corrfit.reporting import plots, screening
+    from corrfit.reporting import plots
+    from corrfit.reporting.summaries import screening
 
     make_folder(folder)
     output.write_ranking(result, folder)

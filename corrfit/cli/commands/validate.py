@@ -21,7 +21,7 @@ def command(
     **keywords: Any,
 ) -> None:
     """Say whether new measurements agree with a fit."""
-    from corrfit.api.validate import FILES
+    from corrfit.api.campaign.validate import FILES
 
     check_files(out, FILES, fit, *data)
     result = output.load_predictor(fit).validate(data, level=level, seed=seed, **keywords)

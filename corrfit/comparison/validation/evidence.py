@@ -93,8 +93,8 @@ class Evidence:
                 margin = -special.stdtrit(self.count - 1, chance)
             size = abs(slope) / max(error, 1e-12)
             if size > margin and abs(slope) * np.ptp(z) > NOTABLE_TREND * left.std() + 1e-3:
-                ends = self.residuals.mean() + slope * np.array([z.min(), z.max()])
-                found.append((Trend(axis.name, axis.low, axis.high, *ends.tolist(), size), left))
+                first, last = (self.residuals.mean() + slope * end for end in (z.min(), z.max()))
+                found.append((Trend(axis.name, axis.low, axis.high, first, last, size), left))
         return max(found, key=lambda own: own[0].size, default=(None, self.residuals))
 
     def scatter(self, residuals: Array) -> tuple[float, bool]:

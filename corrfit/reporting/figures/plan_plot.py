@@ -17,7 +17,7 @@ def conditions(plan: PlanRecord) -> Figure:
     pairs = (
         [names[:2], names[2:]]
         if len(names) == 4
-        else [*combinations(names, 2)][:2] or [names] * len(names)
+        else [*map(list, combinations(names, 2))][:2] or [names] * len(names)
     )
     figure, axes = style.panels(plan, len(pairs) + 1, size=(4.4, 3.8))
     for panel, (x, *rest) in zip(axes, pairs, strict=False):

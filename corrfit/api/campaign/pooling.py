@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from corrfit.api.campaign.validate import run_column
 from corrfit.api.reading import Reading, read_rows
-from corrfit.api.validate import run_column
 from corrfit.errors import InputError, listing
 from corrfit.fitting.options import AUTO, CONSTANT, Options
 from corrfit.measurement.pooling import SOURCE, pooled
@@ -54,7 +54,7 @@ def _with_source(table: Table, name: str) -> Table:
 
 def _as_uncertain(new: Table, old: Table) -> Table:
     """New rows that state no uncertainty are taken to have the old ones' typical one."""
-    stated, taken = stated_uncertainties(new), []
+    stated, taken = stated_uncertainties(new), list[str]()
     for name, own in stated_uncertainties(old).items():
         if name not in stated and Quantities(new).has(name):
             before, now = signed_values(old, name), signed_values(new, name)

@@ -38,13 +38,13 @@ class Validation(ValidationRecord, Showable):
 
     @property
     def verdict(self) -> str:
-        from corrfit.reporting import validations
+        from corrfit.reporting.summaries import validations
 
         return validations.finding(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `corrfit validate --json` prints."""
-        from corrfit.reporting import validations
+        from corrfit.reporting.summaries import validations
 
         advice, command = validations.advice(self)
         return self.figures() | {"verdict": self.verdict, "advice": advice, "command": command}
@@ -92,13 +92,12 @@ def _commands(source: Any, name: str, rest: str, solve_for: str | None) -> dict[
     if not isinstance(source, FitRecord):
         if not hasattr(source, "form"):
             return {}
-        solved = f" --solve-for {solve_for}" if solve_for else ""
-        kept = f"corrfit fit {shlex.quote(source.form.name)} {rest}{solved} --out fit.nc"
-        free = (
-            f"corrfit fit {shlex.quote(source.form.name.partition('@')[0])} {rest}{solved} --out "
-            "fit.nc"
+        rest += f" --solve-for {solve_for}" if solve_for else ""
+        kept, freed = (
+            f"corrfit fit {shlex.quote(own)} {rest} --out fit.nc"
+            for own in (source.form.name, source.form.name.partition("@")[0])
         )
-        return {AGREES: kept} | dict.fromkeys([SHIFTED, TREND, SCATTER], free)
+        return {AGREES: kept} | dict.fromkeys([SHIFTED, TREND, SCATTER], freed)
     start, form = f"corrfit fit {shlex.quote(name)} {rest}", source.curve.form
     free = [n for n in multipliers(form, source.curve.on_logs) if n not in source.posterior.levels]
     varied = " ".join(flag("vary", f"{n}={SOURCE}") for n in free)

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrfit.equipment.record import DesignRecord, Operation
 from corrfit.reporting import facts
-from corrfit.reporting.marching import banded
+from corrfit.reporting.summaries.marching import banded
 
 _BY_SIDE = {
     "outlet temperature, K": ("T_{}_out", 1.0),

@@ -9,10 +9,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from corrfit.api import exchangers
+from corrfit.api.campaign.validate import run_column
 from corrfit.api.display import Plottable
 from corrfit.api.reading import Reading, check_seed, read_rows
 from corrfit.api.sources import ensemble_of
-from corrfit.api.validate import run_column
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.equipment.exchanger.description import Exchanger
 from corrfit.equipment.exchanger.settings import Settings
@@ -58,13 +58,8 @@ def _from_ranges(
             "kg/m2s'."
         )
     frame = drawn(settings, CHANNELS if template.position else POINTS, seed)
-    table = read_rows(
-        frame,
-        None,
-        None,
-        True,
-        **{"physics": fit.form.physics, **{k: v for k, v in reading.items() if v}},
-    )  # type: ignore[arg-type]
+    flags: dict[str, Any] = {key: own for key, own in reading.items() if own}
+    table = read_rows(frame, None, None, True, **{"physics": fit.form.physics} | flags)
     table = replace(table, source="the candidates", rows=np.arange(len(table)) + 1)
     spans = (
         f"{s.name} {s.low:.4g}{f' to {s.high:.4g}' * (s.low < s.high)} {s.unit}".strip()
@@ -74,14 +69,17 @@ def _from_ranges(
     return table
 
 
+def _is_exchanger(target: Any) -> bool:
+    if isinstance(target, Mapping):
+        return {"hot", "cold"} <= target.keys()
+    return isinstance(target, str | os.PathLike) and os.fspath(target).lower().endswith(".toml")
+
+
 def _targets(fit: FitRecord, target: Any, duty: float | str | None) -> Table:
-    is_file = isinstance(target, str | os.PathLike) and os.fspath(target).lower().endswith(".toml")
-    if not (is_file or (isinstance(target, Mapping) and {"hot", "cold"} <= target.keys())):
-        if duty is not None:
-            raise InputError("--duty is for an exchanger file after --for. Leave it out.")
+    if not _is_exchanger(target):
         table = read_rows(target, fit, None, True)
         return completed(table, Template(fit), table.group, with_outlet=False)
-    settings = Settings.of(os.fspath(target) if is_file else target)
+    settings = Settings.of(target if isinstance(target, Mapping) else os.fspath(target))
     if duty is None and "length" not in settings:
         raise InputError(
             f"--for: {settings.source} has no length, so add its --duty, as in --duty '3 kW'."
@@ -194,7 +192,7 @@ class Planner:
             given,
             candidates is not None,
         )
-        if target is None and duty is not None:
+        if duty is not None and not _is_exchanger(target):
             raise InputError("--duty is for an exchanger file after --for. Leave it out.")
         targets = None if target is None else _targets(fit, target, duty)
         found = choosing.plan(fits, completed(table, template, column), targets, request)

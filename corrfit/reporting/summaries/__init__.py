@@ -1,0 +1,1 @@
+"""What is said of each result other than a fit or a comparison."""
