@@ -30,6 +30,7 @@ validate: .venv/has-test
 	set -e; for name in claims jackknife calibration ablation invariance regions ranges \
 		screening comparisons discovery campaigns channels exchangers rigs measurements convergence input_noise recovery ranking; do \
 		$(BIN)/python benchmarks/$$name.py; done
+	CORRFIT_REQUIRE=omc $(BIN)/python -m pytest tests/export -k modelica
 
 .venv/created:
 	@python=$$(sh scripts/find-python.sh) && echo "Creating .venv with $$python" && "$$python" -m venv .venv

@@ -20,15 +20,20 @@ ENDINGS = {
     "a fit": ".nc .nc4 .cdf .h5 .hdf5",
     "a form": ".toml .txt",
     "a report": ".html .htm",
+    "a figure": ".pdf .svg .png",
     "a Python module": ".py .txt",
+    "C": ".c .h .cpp .txt",
+    "Fortran": ".f90 .txt",
+    "MATLAB": ".m .txt",
+    "Modelica": ".mo .txt",
     "a workbook": ".xlsx",
     "LaTeX": ".tex .txt",
 }
 # An ending that names no format, such as .out or none at all, suits anything.
 _FORMATS = (
     f"{' '.join(ENDINGS.values())} .json .jsonl .xml .yaml .yml .md .rst .xls .xlsm .xlsb .ods "
-    ".doc .docx .odt .rtf .pptx .pdf .ps .eps .png .svg .jpg .jpeg .gif .tif .tiff .parquet "
-    ".feather .arrow .pkl .pickle .npy .npz .mat .zarr .db .sqlite .ipynb .m .mo .c .cpp .f .f90 "
+    ".doc .docx .odt .rtf .pptx .ps .eps .jpg .jpeg .gif .tif .tiff .parquet "
+    ".feather .arrow .pkl .pickle .npy .npz .mat .zarr .db .sqlite .ipynb .f "
     ".zip .gz .bz2 .xz .zst .7z .tar"
 ).split()
 MOST_TOML_BYTES = 1_000_000

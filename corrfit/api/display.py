@@ -18,13 +18,16 @@ class Printable:
 
 
 class Plottable(Printable):
-    def plot(self: Any, kind: str | None = None) -> Any:
+    def plot(self: Any, kind: str | None = None, **options: Any) -> Any:
         """Draw one of this result's plots.
 
         Parameters
         ----------
         kind : str, optional
             One of `corrfit.plots.kinds(result)`, by default the first.
+        **options
+            For a fit's "trend": the quantity `along` its x axis, the one `by` which it has panels,
+            and the `published` sets to draw, such as ["shah-boiling@shah"]. Each has a default.
 
         Returns
         -------
@@ -36,7 +39,7 @@ class Plottable(Printable):
         """
         from corrfit.reporting import plots
 
-        return plots.plot(self, kind)
+        return plots.plot(self, kind, **options)
 
 
 class Showable(Plottable):
@@ -45,13 +48,15 @@ class Showable(Plottable):
 
         return report.fragment(self)
 
-    def report(self: Any, path: PathLike) -> None:
+    def report(self: Any, path: PathLike, **options: Any) -> None:
         """Write one self-contained HTML page: the verdict, the numbers and every plot.
 
         Parameters
         ----------
         path : str or Path
             The file to write.
+        **options
+            For a fit's trend plot, as for `plot`.
 
         Examples
         --------
@@ -59,7 +64,7 @@ class Showable(Plottable):
         """
         from corrfit.reporting import report
 
-        report.write(self, path)
+        report.write(self, path, **options)
 
 
 class Displayable(Showable):
@@ -78,3 +83,32 @@ class Displayable(Showable):
         from corrfit.storage import netcdf
 
         netcdf.save(self, path)
+
+
+class Exportable:
+    def export(self: Any, to: str, path: PathLike) -> None:
+        """Write it for another tool, with its units, range and warnings.
+
+        Parameters
+        ----------
+        to : str
+            "python", "c", "fortran", "matlab" or "modelica" for one file with no dependency but
+            NumPy for Python; "excel" for a workbook with live formulas; or "latex".
+        path : str or Path
+            The file to write. Except in Python, its name is also that of the code in it.
+
+        Notes
+        -----
+        Only code carries a learned correction. A published set has no band.
+
+        Examples
+        --------
+        >>> corrfit.load("hydrogen-flux@niino").export("c", "hydrogen.c")
+        """
+        from corrfit.export import export
+
+        export(self._exported, to, path)
+
+    @property
+    def _exported(self) -> Any:
+        return self

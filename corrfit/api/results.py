@@ -4,10 +4,9 @@ from functools import cached_property
 from typing import Any
 
 from corrfit.api.campaign.plan import Planner
-from corrfit.api.display import Displayable
+from corrfit.api.display import Displayable, Exportable
 from corrfit.api.predictor import Predictor
 from corrfit.comparison.record import ComparisonRecord
-from corrfit.files import PathLike
 from corrfit.prediction.stack import StackRecord
 from corrfit.uncertainty.record import FitRecord, field_values
 
@@ -15,7 +14,7 @@ from corrfit.uncertainty.record import FitRecord, field_values
 MOST_POINTWISE = 40_000_000
 
 
-class Fit(FitRecord, Predictor, Planner, Displayable):
+class Fit(FitRecord, Exportable, Predictor, Planner, Displayable):
     """A form, its posterior and the rows behind it. Made by `corrfit.fit` or `corrfit.load`."""
 
     @classmethod
@@ -28,29 +27,6 @@ class Fit(FitRecord, Predictor, Planner, Displayable):
         from corrfit.storage.arviz_view import as_tree
 
         return as_tree(self, pointwise=self.rows * len(self.posterior) <= MOST_POINTWISE)
-
-    def export(self, to: str, path: PathLike) -> None:
-        """Write the fit for another tool, with its units, range and warnings.
-
-        Parameters
-        ----------
-        to : str
-            "python" for a module that needs only NumPy, "excel" for a workbook with live
-            formulas, or "latex".
-        path : str or Path
-            The file to write.
-
-        Notes
-        -----
-        Only the Python module carries a learned correction.
-
-        Examples
-        --------
-        >>> corrfit.load("hydrogen-flux@niino").export("python", "hydrogen.py")
-        """
-        from corrfit.export import export
-
-        export(self, to, path)
 
 
 class Stack(StackRecord[Fit], Predictor, Displayable):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from corrfit.comparison.record import ComparisonRecord
+from corrfit.discovery.writing import FOUND
 from corrfit.errors import InputError
 from corrfit.files import PathLike
 from corrfit.models import catalogue
@@ -30,7 +31,9 @@ def read_source(source: PathLike) -> Form | FitRecord | StackRecord | Comparison
         or catalogue.split_spec(text)[0] in catalogue.names()
     )
     if text.endswith(".toml") or (path is None and is_form and not text.endswith(".nc")):
-        return load_form(text)
+        form = load_form(text)
+        is_discovered = form.chosen is None and FOUND in form.sets
+        return replace(form, chosen=FOUND) if is_discovered else form
     from corrfit.storage import netcdf
 
     return netcdf.read(path or text)

@@ -7,8 +7,12 @@ import logging
 import os
 import sys
 import warnings
+from itertools import chain
+from types import ModuleType
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from corrfit import __version__
 from corrfit.cli import output
@@ -35,30 +39,38 @@ from corrfit.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
+_STAGES = {
+    "Look around": (demo, forms, datasets),
+    "Read your data": (reduce, check),
+    "Find a correlation": (screen, fit, discover, compare),
+    "Go on testing": (validate, plan),
+    "Design": (predict, march, rate, size),
+    "Hand it over": (report, export),
+}
+
+
+def _name(module: ModuleType) -> str:
+    return module.__name__.rpartition(".")[2]
+
+
+class _ByStage(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for stage, modules in _STAGES.items():
+            with formatter.section(stage):
+                formatter.write_dl(
+                    [(f"{_name(own):8}", own.command.__doc__.splitlines()[0]) for own in modules]
+                )
+
+
 app = typer.Typer(
+    cls=_ByStage,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-_STEPS = (
-    reduce,
-    check,
-    screen,
-    fit,
-    discover,
-    validate,
-    plan,
-    predict,
-    march,
-    rate,
-    size,
-    compare,
-    report,
-    export,
-)
-for _module in (demo, forms, datasets, *_STEPS):
-    app.command(_module.__name__.rpartition(".")[2])(_module.command)
+for _module in chain(*_STAGES.values()):
+    app.command(_name(_module))(_module.command)
 
 
 def _print_version(asked: bool) -> None:

@@ -250,7 +250,7 @@ def _without_twins(stations: pd.DataFrame) -> pd.DataFrame:
         column
         for column in stations
         for name in ("channel", "z")
-        if re.fullmatch(rf"{name}( \[m\])?_input", str(column))
+        if re.fullmatch(rf"{name}_input( \[m\])?", str(column))
         and list(map(str, stations[column])) == list(map(str, stations[name]))
     ]
     return stations.drop(columns=twins)

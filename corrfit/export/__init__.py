@@ -1,33 +1,43 @@
-"""A fit as a Python function, a workbook or LaTeX."""
+"""A fit or a published set as code, a workbook or LaTeX."""
 
 from corrfit.errors import Notice, unknown_name
-from corrfit.export import to_excel, to_latex, to_python
-from corrfit.export.portable import CLOSE_ENOUGH, Portable
+from corrfit.export import to_code, to_excel, to_latex
+from corrfit.export.portable import Fitted, portable_of
 from corrfit.files import PathLike, check_writable
+from corrfit.models.form import Form
 from corrfit.progress import announce
 from corrfit.uncertainty.record import FitRecord
 
-# Each says whether it took its results over the draws.
-_WRITERS = {
-    "python": (to_python.write, "a Python module"),
-    "excel": (to_excel.write, "a workbook"),
-    "latex": (to_latex.write, "LaTeX"),
+_CONTENTS = {
+    "python": "a Python module",
+    "c": "C",
+    "fortran": "Fortran",
+    "matlab": "MATLAB",
+    "modelica": "Modelica",
+    "excel": "a workbook",
+    "latex": "LaTeX",
 }
+# Each says whether it took its results over the draws.
+_DOCUMENTS = {"excel": to_excel.write, "latex": to_latex.write}
 
 
 def content_of(to: str) -> str:
-    if to not in _WRITERS:
-        raise unknown_name("export format", to, _WRITERS)
-    return _WRITERS[to][1]
+    if to not in _CONTENTS:
+        raise unknown_name("export format", to, _CONTENTS)
+    return _CONTENTS[to]
 
 
-def export(fit: FitRecord, to: str, path: PathLike) -> list[Notice]:
+def export(source: FitRecord | Form, to: str, path: PathLike) -> list[Notice]:
     check_writable(path, content_of(to))
-    portable = Portable(fit, whole=to == "python")
-    uses_draws = _WRITERS[to][0](portable, path)
-    is_close = uses_draws or portable.departure <= CLOSE_ENOUGH
-    notices = [] if is_close else [Notice("approximate", portable.fidelity)]
-    if portable.left_out:
-        notices = [Notice("form-only", portable.fidelity)]
+    portable, notices = portable_of(source, whole=to not in _DOCUMENTS), []
+    if to not in _DOCUMENTS:
+        to_code.write(portable, to, path)
+        return []
+    uses_draws = _DOCUMENTS[to](portable, path)
+    if isinstance(portable, Fitted):
+        if portable.left_out:
+            notices = [Notice("form-only", portable.fidelity)]
+        elif portable.is_median_drawn and not uses_draws:
+            notices = [Notice("approximate", portable.fidelity)]
     announce(notices)
     return notices

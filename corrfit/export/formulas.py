@@ -1,17 +1,28 @@
-"""A fit as spreadsheet formulas."""
+"""A program's equation, and the band about it, as spreadsheet formulas."""
 
 import ast
-from collections.abc import Callable, Collection, Mapping
-from functools import reduce
+from collections.abc import Mapping
 
 from openpyxl.utils import get_column_letter as letter
 
 from corrfit.errors import InputError
 from corrfit.export.portable import Portable
+from corrfit.export.program.equation import ROOT, add_equation
+from corrfit.export.program.statements import (
+    OWN,
+    Function,
+    Let,
+    Program,
+    Repeat,
+    Require,
+    Statement,
+    named,
+)
+from corrfit.export.program.symbolic import tree_of
 from corrfit.models import expression as ex
 
-# Excel's own limit is 8,192 characters.
-LONGEST_FORMULA = 8000
+# Excel's own limits are 8,192 characters and 16,384 columns.
+LONGEST_FORMULA, MOST_COLUMNS = 8000, 16_000
 _OPERATORS = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -28,70 +39,88 @@ _FUNCTIONS = {"log": "LN", "where": "IF"}
 ROW = "{row}"
 # On the Coefficients sheet: name, value, step, label, then the covariance.
 FIRST_COVARIANCE = 5
-RESPONSE = "(response)"
-# From a term's name, its tree and the cells so far, the text that stands for it.
-Writer = Callable[[str, ast.expr, Mapping[str, str]], str]
-
-
-def formula(node: ast.expr, cells: Mapping[str, str]) -> str:
-    """Fully bracketed, since Excel takes -x^2 as (-x)^2 and a^b^c as (a^b)^c."""
-    match node:
-        case ast.Constant(value=value):
-            return repr(value)
-        case ast.Name(id=name):
-            return "PI()" if name == "pi" else cells[name]
-        case ast.Call(func=ast.Name(id="interp"), args=args):
-            return formula(ex.interp_as_ramps(args), cells)
-    parts = [formula(child, cells) for child in ex.children(node)]
-    match node:
-        case ast.BinOp(op=op) | ast.Compare(ops=[op]):
-            return f"({_OPERATORS[type(op)].join(parts)})"
-        case ast.UnaryOp(op=sign):
-            return f"(-{parts[0]})" if isinstance(sign, ast.USub) else parts[0]
-    function = str(ex.called(node))
-    return f"{_FUNCTIONS.get(function, function.upper())}({','.join(parts)})"
-
-
-def _elementwise(node: ast.expr) -> ast.expr:
-    """MIN and MAX would reduce a whole array, so they become IF."""
-    if ex.called(node) == "interp":
-        node = ex.interp_as_ramps(ex.children(node))
-    parts = [_elementwise(child) for child in ex.children(node)]
-    if ex.called(node) not in ("min", "max"):
-        return ex.with_children(node, parts)
-    order = ast.Lt() if ex.called(node) == "min" else ast.Gt()
-    return reduce(lambda a, b: ex.call("where", ast.Compare(a, [order], [b]), a, b), parts)
+_DRAWS, _MEDIAN = "Draws!", OWN + "median"
 
 
 class Working:
     """The columns of the Working sheet."""
 
     def __init__(self, portable: Portable) -> None:
-        self.portable = portable
-        self.columns: list[tuple[str, str]] = []
-        self.cells: dict[str, str] = {}
-        given = [*portable.inputs, *portable.label_columns]
+        self.portable, self.program = portable, Program(set())
+        self.equation = add_equation(self.program, portable.curve)
+        # Each formula's title and cell.
+        self.columns: dict[str, tuple[str, str]] = {}
+        self.suffix = ""
         self.given = {
-            name: f"Calculator!{letter(place)}{ROW}" for place, name in enumerate(given, start=1)
+            name: f"Calculator!{letter(place)}{ROW}"
+            for place, name in enumerate(portable.arguments, start=1)
         }
         self.places = {name: place for place, name in enumerate(portable.values, start=2)}
-        self.own_scatter = self.add(
-            "scatter over the typical", formula(portable.own_scatter, self.given)
-        )
         self.positions = {name: self._position(name) for name in portable.form.coefficients}
+        self.cells = self.given | {name: self._entry("B", name) for name in self.positions}
+        if root := self.program.functions.get("lowest_root"):
+            self.cells[ROOT] = self._result(root, self.cells)
+        self.centre = self._located(self.cells)
 
     def add(self, title: str, text: str) -> str:
-        if len(text) > LONGEST_FORMULA:
+        """The cell that holds it. What differs from draw to draw can have none."""
+        if _DRAWS in text:  # Cut once it is too long anyway, or each iteration would multiply it.
+            return text[: LONGEST_FORMULA + 1]
+        if len(text) > LONGEST_FORMULA or len(self.columns) == MOST_COLUMNS:
             raise InputError(
-                f"The formula for {title} would be longer than Excel allows. Split it into [terms] "
-                "in a form file, or export --to python."
+                f"The formulas for {title} would be more than Excel allows. Split a long one into "
+                "[terms] in a form file, or export --to python."
             )
-        self.columns.append((title, text))
-        return f"Working!{letter(len(self.columns))}{ROW}"
+        cell = f"Working!{letter(len(self.columns) + 1)}{ROW}"
+        return self.columns.setdefault(text, (title.removeprefix(OWN) + self.suffix, cell))[1]
+
+    def formula(self, node: ast.expr, cells: Mapping[str, str]) -> str:
+        """Fully bracketed, since Excel takes -x^2 as (-x)^2 and a^b^c as (a^b)^c."""
+        match node:
+            case ast.Constant(value=value):
+                return repr(value)
+            case ast.Name(id=name):
+                return cells[name]
+        parts = [self.formula(child, cells) for child in ex.children(node)]
+        match node:
+            case ast.BinOp(op=op) | ast.Compare(ops=[op]):
+                return f"({_OPERATORS[type(op)].join(parts)})"
+            case ast.UnaryOp():
+                return f"(-{parts[0]})"
+        name = str(ex.called(node))
+        if function := self.program.functions.get(name.removeprefix(OWN)):
+            return self._result(function, dict(zip(function.arguments, parts, strict=True)))
+        if name in ("min", "max") and _DRAWS in "".join(parts):  # They would reduce the array.
+            return f"IF({('<' if name == 'min' else '>').join(parts)},{','.join(parts)})"
+        return f"{_FUNCTIONS.get(name, name.upper())}({','.join(parts)})"
+
+    def _result(self, function: Function, given: Mapping[str, str]) -> str:
+        """Its statements become columns, with any iteration unrolled."""
+        cells, tests = dict(given), []
+
+        def run(body: list[Statement]) -> None:
+            for own in body:
+                if isinstance(own, Let):
+                    cells[own.name] = self.add(own.name, self.formula(own.value, cells))
+                elif isinstance(own, Repeat):
+                    run(own.body * own.count)
+                elif isinstance(own, Require):
+                    tests.append(self.formula(own.test, cells))
+
+        run(function.body)
+        found = cells[function.results[0]]
+        return (
+            self.add(function.name, f"IF(AND({','.join(tests)}),{found},NA())") if tests else found
+        )
+
+    def _located(self, cells: Mapping[str, str]) -> str:
+        """The response, on the error scale."""
+        value, name = self._result(self.equation, cells), self.portable.form.response
+        return self.add(f"ln {name}", f"LN({value})") if self.portable.curve.on_logs else value
 
     def _position(self, name: str) -> str:
         """Of a coefficient among `portable.values`. One that varies is looked up by its label."""
-        own = self.portable.fit.posterior.levels.get(name)
+        own = self.portable.levels.get(name)
         if own is None:
             return str(self.places[name] - 1)
         first, last = (self.places[f"{name}[{label}]"] for label in (own.labels[0], own.labels[-1]))
@@ -109,44 +138,22 @@ class Working:
         span = f"Coefficients!${column}$2:${column}${len(self.places) + 1}"
         return f"INDEX({span},{self.positions[name]})"
 
-    def _through_terms(
-        self, cells: dict[str, str], changed: Collection[str] | None, written: Writer
-    ) -> dict[str, str]:
-        """`cells` with every term, or those that `changed` names reach. Iterations are unrolled."""
-        form, cells, reached = self.portable.form, dict(cells), set(changed or ())
-        for name, term in form.terms.items():
-            if changed is not None and reached.isdisjoint(ex.names(term)):
-                continue
-            reached.add(name)
-            if name in form.implicit:
-                cells[name] = f"({form.implicit[name]!r})"
-            for _ in range(ex.FIXED_POINT_STEPS if name in form.implicit else 1):
-                cells[name] = written(name, term, cells)
-        return cells
-
-    def _response(self, cells: dict[str, str], changed: str | None = None) -> dict[str, str]:
-        """`cells` with new columns for the terms, and for the response on the error scale."""
-        form, suffix = self.portable.form, f", {changed} stepped" if changed else ""
-        cells = self._through_terms(
-            cells,
-            [changed] if changed else None,
-            lambda name, term, known: self.add(name + suffix, formula(term, known)),
+    def own_scatter(self) -> str:
+        median = f"EXP({self.centre})" if self.portable.curve.on_logs else self.centre
+        own = self.portable.band.own_scatter({n: named(n) for n in self.given}, named(_MEDIAN))
+        return self.add(
+            "scatter over the typical", self.formula(tree_of(own), self.given | {_MEDIAN: median})
         )
-        title, value = form.response + suffix, formula(form.equation, cells)
-        if self.portable.fit.curve.on_logs:
-            title, value = f"ln {title}", f"LN({value})"
-        return cells | {RESPONSE: self.add(title, value)}
 
-    def centre_and_variance(self) -> tuple[str, str]:
-        names, count = self.portable.form.coefficients, len(self.places)
-        self.cells = self._response(self.given | {name: self._entry("B", name) for name in names})
-        centre, slopes = self.cells[RESPONSE], {}
-        for name in names:
-            step = self._entry("C", name)
-            stepped = self._response(self.cells | {name: f"({self.cells[name]}+{step})"}, name)
-            slopes[name] = self.add(f"slope in {name}", f"({stepped[RESPONSE]}-{centre})/{step}")
+    def variance(self) -> str:
+        count, slopes = len(self.places), {}
+        for name in self.positions:
+            step, self.suffix = self._entry("C", name), f", {name} stepped"
+            stepped = self._located(self.cells | {name: f"({self.cells[name]}+{step})"})
+            self.suffix = ""
+            slopes[name] = self.add(f"slope in {name}", f"({stepped}-{self.centre})/{step}")
         if not slopes:
-            return centre, "0"
+            return "0"
         first, last = letter(FIRST_COVARIANCE), letter(FIRST_COVARIANCE + count - 1)
         covariance, parts = f"Coefficients!${first}$2:${last}${count + 1}", []
         for name, slope in slopes.items():
@@ -155,29 +162,31 @@ class Working:
                 for partner, other in slopes.items()
             )
             parts.append(self.add(f"variance from {name}", f"{slope}*({'+'.join(products)})"))
-        return centre, self.add("variance of the curve", f"ABS({'+'.join(parts)})")
+        return self.add("variance of the curve", f"ABS({'+'.join(parts)})")
 
     def ends_over_draws(self) -> list[str] | None:
-        """The median and both bands as array formulas, after `centre_and_variance`, if they fit."""
-        form, fit, count = self.portable.form, self.portable.fit, len(self.portable.fit.posterior)
+        """The median and both bands as array formulas, if they fit."""
+        band, values = self.portable.band, len(self.places)
+        count = len(band.errors)
 
         def columns(first: int, last: int) -> str:
-            return f"Draws!${letter(first)}$2:${letter(last)}${count + 1}"
-
-        def inline(_: str, term: ast.expr, known: Mapping[str, str]) -> str:
-            # Cut once it is too long anyway, or each iteration would multiply its length.
-            return formula(_elementwise(term), known)[: LONGEST_FORMULA + 1]
+            return f"{_DRAWS}${letter(first)}$2:${letter(last)}${count + 1}"
 
         drawn = {
             name: columns(self.places[name] - 1, self.places[name] - 1)
             if name in self.places
-            else f"INDEX({columns(1, len(self.places))},0,{self.positions[name]})"
-            for name in form.coefficients
+            else f"INDEX({columns(1, values)},0,{position})"
+            for name, position in self.positions.items()
         }
-        curve = inline("", form.equation, self._through_terms(self.cells | drawn, drawn, inline))
-        error = f"{self.own_scatter}*{columns(len(self.places) + 1, len(self.places) + 1)}"
-        new = f"{curve}*EXP({error})" if fit.curve.on_logs else f"{curve}+{error}"
-        tail = ((1 - fit.level) / 2 * count - 0.5) / (count - 1)
+        curve = self._result(self.equation, self.cells | drawn)
+        searched, joined = (
+            band.fit.residual.search_error,
+            "{}*EXP({})" if self.portable.curve.on_logs else "({}+{})",
+        )
+        if searched:
+            curve = joined.format(curve, f"{searched!r}*{columns(values + 2, values + 2)}")
+        new = joined.format(curve, f"{self.own_scatter()}*{columns(values + 1, values + 1)}")
+        tail = ((1 - band.level) / 2 * count - 0.5) / (count - 1)
         ends = [
             f"PERCENTILE({draws},{share!r})" for draws in (new, curve) for share in (tail, 1 - tail)
         ]

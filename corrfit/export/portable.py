@@ -1,134 +1,188 @@
-"""A fit reduced to what works without its draws: coefficients, a covariance and band factors.
-
-The exported band is the usual propagation, `factor * sqrt(g' C g + scatter^2)`, with each row's own
-scatter. A correction's modes count as further coefficients. The factors are the smallest that leave
-it no narrower than `predict`'s on any fitted row.
-"""
+"""What every export takes from a fit, or from a published set."""
 
 import ast
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from corrfit.errors import listing
-from corrfit.models import expression as ex
-from corrfit.models.rewriting import number
-from corrfit.prediction.draws import quantile
+from corrfit.errors import InputError, listing
+from corrfit.export.band import Band
+from corrfit.fitting.posterior import Levels
+from corrfit.models.form import Form
+from corrfit.physics.library import LIBRARY
+from corrfit.physics.quantities import QUANTITIES, unit_of
+from corrfit.prediction.bands import bands
 from corrfit.prediction.forecast import at_fitted_rows
-from corrfit.prediction.model import PredictiveModel
+from corrfit.prediction.members import Member
+from corrfit.prediction.transfer.extrapolation import CONDITIONS, published_range
 from corrfit.reporting import facts, regional_facts
+from corrfit.tables.opening import open_table
+from corrfit.tables.usable import where_readable
+from corrfit.uncertainty.domain import Domain
 from corrfit.uncertainty.record import FitRecord
 
-STEP = 1e-6
-CLOSE_ENOUGH = 0.003
-# The draws of a new measurement's error, on the error scale.
-ERROR = "(error)"
-# Those of a correction's modes, and the standard normal ones that scale with distance.
-MODES, DISTANCE = "(modes)", "(distance)"
-CHECKED_ROWS = 2000
-
-
-def rounded(values: np.ndarray, digits: int) -> Any:
-    """As nested lists of numbers that print briefly."""
-    if values.ndim > 1:
-        return [rounded(part, digits) for part in values]
-    return [float(f"{value:.{digits}g}") for value in values]
+# How far the median and a band's end may be off `predict`'s before the draws are carried.
+CLOSE_ENOUGH, ENDS_CLOSE_ENOUGH = 0.003, 0.025
+# What a file's own check allows.
+TOLERANCES = {"median": 0.005, "lower": 0.03, "upper": 0.03}
+# A point's arguments, and each result there with its tolerance.
+CheckValues = tuple[dict[str, Any], dict[str, tuple[float, float]]]
 
 
 class Portable:
+    """A published set. It has no band."""
+
+    has_band = is_median_drawn = is_band_drawn = is_synthetic = False
+    band: Band
+
+    def __init__(self, source: Form | FitRecord) -> None:
+        self.member = Member.of(source)
+        model = self.member.model
+        self.curve, self.form, self.residual = model.curve, model.curve.form, model.residual
+        self.levels: dict[str, Levels] = model.posterior.levels
+        self.name, self.fluids = self.member.form.name, self.member.fluids
+        self.values: dict[str, float] = {}
+        self.label_columns = list(dict.fromkeys(own.column for own in self.levels.values()))
+        self.inputs = [
+            n for n in self.curve.reads if not (n in QUANTITIES and QUANTITIES[n].is_text)
+        ]
+        self.arguments = [*self.inputs, *self.label_columns]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, as published"
+
+    @property
+    def domain(self) -> Domain | None:
+        return self.member.domain
+
+    @cached_property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Of inputs, and of the operating conditions behind them."""
+        stated = published_range(self.member.form).items()
+        return {n: ends for n, ends in stated if n not in {*CONDITIONS, *self.form.terms}}
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The set's check point, or else the middle of its range, if that gives the inputs."""
+        form = self.member.form
+        middle = {
+            name: (low * high) ** 0.5 if low > 0 else (low + high) / 2
+            for name, (low, high) in self.limits.items()
+        }
+        point = form.sets[str(form.chosen)].check.get("at") or middle
+        if lacking := [name for name in self.inputs if name not in point]:
+            found = (
+                where_readable(open_table(pd.DataFrame([point])), lacking, each=True)
+                if point
+                else {}
+            )
+            point = point | {name: values[0] for name, values in found.items()}
+        is_whole = all(np.isfinite(point.get(name, np.nan)) for name in self.inputs)
+        return pd.DataFrame([point] * is_whole, columns=list(dict.fromkeys([*point, *self.inputs])))
+
+    def examples(self, most: int) -> pd.DataFrame:
+        return self.rows
+
+    def check_values(self) -> Iterator[CheckValues]:
+        for values in self.rows.to_dict("records"):
+            median = float(self.form.evaluate({name: values[name] for name in self.inputs}))
+            yield values, {"median": (median, 1e-5 * abs(median))}
+
+    def unit(self, name: str) -> str:
+        own = self.form.inputs | self.form.written.inputs | {self.form.response: self.curve.unit}
+        return own.get(name, unit_of(name))
+
+    def meaning(self, name: str) -> str:
+        return facts.meaning(self.member.form, name)
+
+    @property
+    def equations(self) -> list[tuple[str, ast.expr]]:
+        return [(self.form.response, self.form.equation), *reversed(self.form.terms.items())]
+
+    @property
+    def sources(self) -> list[str]:
+        form = self.member.form
+        return [f"Form: {form.record['source']}."] if "source" in form.record else []
+
+    def remarks(self, with_band: bool = True, with_draws: bool = False) -> list[str]:
+        """What must travel with the numbers."""
+        form = self.member.form
+        conditions = [
+            f"It is for {CONDITIONS[name][bool(low)]}."
+            for name, (low, high) in published_range(form).items()
+            if name in CONDITIONS and low == high
+        ]
+        lines = [
+            f"Coefficients: {form.sets[str(form.chosen)].source}. They have no band until they "
+            "are fitted to data.",
+            *conditions,
+            ""
+            if self.limits or self.fluids
+            else "No range is stated, so every point passes the range check.",
+            form.record.get("conventions", ""),
+            *self.sources,
+        ]
+        return [line for line in lines if line]
+
+
+class Fitted(Portable):
+    has_band = True
+
     def __init__(self, fit: FitRecord, whole: bool) -> None:
         """Unless it is to be `whole`, it leaves out a correction and the widening with distance."""
         self.summed, fit = fit if fit.form.is_summed else None, fit.local()
         self.left_out = None if whole else fit.residual.correction
-        fit = fit if whole else fit.form_alone()
-        self.fit, self.form, posterior = fit, fit.curve.form, fit.posterior
-        self.inputs, correction = fit.curve.names, fit.residual.correction
-        self.modes = PredictiveModel.of(fit).mode_draws
-        self.values = {n: v for n, v in facts.rounded(fit).items() if n not in posterior.levels}
-        self.covariance = self._covariance()
-        self.steps = STEP * np.maximum(
-            np.abs(list(self.values.values())),
-            np.sqrt(np.diag(self.covariance))[: len(self.values)],
+        super().__init__(fit := fit if whole else fit.form_alone())
+        self.fit, self.name, self.is_synthetic = fit, fit.name, fit.is_synthetic
+        self.values = {n: v for n, v in facts.rounded(fit).items() if n not in self.levels}
+        self.band = Band(fit, self.values, whole)
+        self.is_median_drawn = self.band.departure > CLOSE_ENOUGH
+        self.is_band_drawn = self.is_median_drawn or (whole and self.band.miss > ENDS_CLOSE_ENOUGH)
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, refitted by corrfit"
+
+    @cached_property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        data = self.fit.data
+        sizes = (
+            {"D": (data["D"].min(), data["D"].max())} if "D" in data.select_dtypes("number") else {}
         )
-        self.label_columns = list(dict.fromkeys(own.column for own in posterior.levels.values()))
+        return facts.limits(self.fit) | sizes
 
-        rows, tail = fit.sample_of_rows(CHECKED_ROWS), (1 - fit.level) / 2
-        inputs = fit.inputs(rows)
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.fit.data
 
-        def located(values: dict[str, float]) -> np.ndarray:
-            return fit.curve.to_scale(fit.median_curve(rows, fit.point | values))
+    def examples(self, most: int) -> pd.DataFrame:
+        return self.fit.sample_of_rows(most)
 
-        centre = located(self.values)
-        slopes = [
-            (located(self.values | {n: v + h}) - centre) / h
-            for (n, v), h in zip(self.values.items(), self.steps, strict=True)
-        ]
-        gradient = np.reshape(slopes, (len(self.values), len(rows)))
-        if correction:
-            gradient = np.vstack([gradient, correction.modes(inputs).T])
-        variance = np.maximum(np.einsum("in,ij,jn->n", gradient, self.covariance, gradient), 0)
-        forecast = at_fitted_rows(fit, rows)
-        draws = forecast.draws()
-        curve, new = fit.curve.to_scale(draws.curve), fit.curve.to_scale(draws.new)
-        self.scatter = float(np.median(posterior.draws["scatter"]))
-        self.own_scatter = self._own_scatter(forecast.typical_variance / self.scatter**2)
-        relative = np.broadcast_to(ex.evaluate(self.own_scatter, inputs), len(rows))
-        self.typical_size = self.scatter * float(np.median(relative))
-        # At exact inputs, every row has the same errors but for their size.
-        self.errors = np.nanmedian((new[:9] - curve[:9]) / relative[:9, None], axis=0)
-
-        def factor(draws: np.ndarray, extra: np.ndarray) -> float:
-            reach = abs(quantile(draws, [tail, 1 - tail]) - centre).max(axis=0)
-            usable = (variance + extra > 0) & np.isfinite(reach)
-            return float(
-                np.ceil(100 * (reach[usable] / np.sqrt((variance + extra)[usable])).max(initial=0))
-                / 100
-            )
-
-        self.curve_factor = factor(curve, 0 * relative)
-        self.band_factor = factor(new, (relative * self.scatter) ** 2)
-        far = posterior.draws["scatter"] * posterior.normals("distance") / self.scatter
-        self.distance_factor = round(float(np.quantile(abs(far), fit.level)) + 0.005, 2)
-        median = fit.curve.from_scale(quantile(curve, [0.5])[0])
-        with np.errstate(all="ignore"):
-            self.departure = float(np.nanmax(abs(fit.curve.from_scale(centre) / median - 1)))
-
-    def _own_scatter(self, stated_share: float) -> ast.expr:
-        """A row's scatter and typical stated uncertainty together, over the summary's scatter."""
-        tree = self.fit.residual.shape.tree if self.fit.residual.shape else number(1.0)
-        mixed = ex.parse(f"sqrt(m**2 + {stated_share})", "the scatter")
-        return ex.substitute(mixed, {"m": tree}) if stated_share else tree
-
-    def _covariance(self) -> np.ndarray:
-        """Taken on the free scale, where it is nearly normal, and carried back at the point."""
-        draws, columns = self.fit.posterior.named_draws(), []
-        for name, value in self.values.items():
-            support = self.fit.priors[name.split("[")[0]].support
-            slope = support.constrain(support.free(value) + 1e-30j).imag / 1e-30
-            columns.append(slope * np.nan_to_num(support.free(draws[name]), posinf=40, neginf=-40))
-        columns += list(self.modes)
-        if not columns:
-            return np.zeros((0, 0))
-        # With few runs, a few draws would decide it. Each draw counts as at most six sds out.
-        deviations = (columns - np.median(columns, axis=1, keepdims=True)).T
-        sizes = abs(deviations) / np.maximum(np.quantile(abs(deviations), 0.95, axis=0), 1e-300)
-        return np.atleast_2d(np.cov(deviations.T / np.maximum(sizes.max(axis=1) / 3, 1)))
+    def check_values(self) -> Iterator[CheckValues]:
+        rows = self.examples(7).iloc[1::2] if len(self.rows) > 6 else self.rows
+        found = bands(at_fitted_rows(self.fit, rows).draws(), self.fit.level)
+        for at, values in enumerate(rows.to_dict("records")):
+            least = 0.0 if self.curve.on_logs else (found["upper"] - found["lower"])[at] / 2
+            expected = {
+                end: (found[end][at], share * max(abs(found[end][at]), least))
+                for end, share in TOLERANCES.items()
+                if end == "median" or not self.band.kelvins
+            }
+            if np.isfinite([*expected.values()]).all():
+                yield values | {n: str(values[n]) for n in self.label_columns}, expected
 
     @property
-    def draws(self) -> dict[str, Any]:
-        """Empty unless the form is so nonlinear that no one set of coefficients is the median."""
-        if self.departure <= CLOSE_ENOUGH:
-            return {}
-        posterior = self.fit.posterior
-        named = {name: posterior.named_draws()[name] for name in self.values} | {ERROR: self.errors}
-        if not self.is_plain:
-            named |= {DISTANCE: posterior.normals("distance"), MODES: self.modes}
-        return {name: rounded(draws, 9) for name, draws in named.items()}
+    def equations(self) -> list[tuple[str, ast.expr]]:
+        return facts.fitted_equations(self.fit)
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it has neither a correction nor a band that widens with distance."""
-        return not (self.fit.residual.domain or self.fit.residual.correction)
+    def sources(self) -> list[str]:
+        citation = self.fit.provenance.citation
+        return super().sources + [f"Data: {citation}."] * bool(citation)
 
     @property
     def fidelity(self) -> str:
@@ -136,41 +190,51 @@ class Portable:
             return (
                 "This holds ONLY THE FORM, with its own errors and band, and not the learned "
                 f"correction in {listing(self.left_out.names, 30)}. So it differs from `corrfit "
-                "predict`; the Python export has both."
+                "predict`; the exports to code have both."
             )
         return (
-            f"On the fitted rows this is within {facts.percent(self.departure)} of the median that "
-            "`corrfit predict` gives."
+            f"On the fitted rows the equation is within {facts.percent(self.band.departure)} of "
+            "the "
+            "median that `corrfit predict` gives."
         )
 
     def remarks(self, with_band: bool = True, with_draws: bool = False) -> list[str]:
-        """What must travel with the numbers."""
-        fit = self.fit
+        fit, share = self.fit, f"{self.fit.level * 100:g}%"
         errors = [
             f"Median error on the fitted rows, in {row[0]}: {row[2]}."
             for row in facts.errors(self.summed or fit).rows
         ]
-        band = (
-            f"The {fit.level * 100:g}% band is for a new measurement, and is linearised: on the "
-            "fitted rows it is no narrower than that of `corrfit predict`."
+        linear = (
+            f"The {share} band is for a new measurement, and is linearised: on the fitted rows it "
+            "is no narrower than that of `corrfit predict`."
         )
-        from_draws = (
-            f"So the median and the {fit.level * 100:g}% bands are taken over the posterior's "
-            "draws."
+        drawn = (
+            f"The {'median and the ' * self.is_median_drawn}{share} bands are taken over the "
+            "posterior's draws."
         )
+        is_plain = not (self.residual.domain or self.residual.correction)
         lines = [
             facts.SYNTHETIC + "." if fit.is_synthetic else "",
             f"Fitted to {facts.overview(self.summed or fit)}",
             *regional_facts.correction(fit),
             *errors,
             self.fidelity,
-            from_draws if with_draws else (band if with_band else ""),
+            drawn if with_draws else linear * with_band,
             regional_facts.scatter(fit),
-            "Beyond the fitted rows this band is not to be trusted." if self.is_plain else "",
-        ]
-        lines += [f"Warning {notice}" for notice in fit.warnings]
-        lines += [
-            f"Form: {fit.form.record['source']}." if "source" in fit.form.record else "",
-            fit.provenance.citation and f"Data: {fit.provenance.citation}.",
+            "Beyond the fitted rows this band is not to be trusted." * is_plain,
+            *(f"Warning {notice}" for notice in fit.warnings),
+            *self.sources,
         ]
         return [line for line in lines if line]
+
+
+def portable_of(source: Form | FitRecord, whole: bool) -> Portable:
+    if isinstance(source, FitRecord):
+        return Fitted(source, whole)
+    if source.name.partition("@")[0] in LIBRARY:
+        raise InputError(
+            f"{source.name} is a function of another library, so corrfit has no equation to "
+            "export. "
+            "Call it there, or export a form of the catalogue."
+        )
+    return Portable(source)

@@ -6,12 +6,15 @@ error that says what to write. Pint supplies the dimensions and factors.
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from corrfit.errors import InputError
 from corrfit.physics import unit_syntax
+from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.unit_syntax import Factors
 from corrfit.physics.unit_words import (
     ONLY_IN_CONTEXT,
@@ -57,6 +60,11 @@ _USUAL_SI = [
 ]
 _COMPOUND_SI = ("W/m2", "W/m2/K", "W/m/K", "W/K", "W/m", "J/kg", "J/kg/K", "Pa/m", "K/W", "m2 K/W")
 _ANGLES = {"radian": "rad", "degree": "rad", "revolutions_per_minute": "rad/s"}
+_PREFIXES = {
+    "Pa": {"MPa": 1e6, "kPa": 1e3},
+    "W/m2": {"MW/m2": 1e6, "kW/m2": 1e3},
+    "m": {"m": 1.0, "mm": 1e-3, "um": 1e-6},
+}
 
 
 @dataclass(frozen=True)
@@ -290,3 +298,19 @@ def si_unit(dimension: Any) -> str:
         if dict(_registry().Quantity(1.0, dimension_of(text)).unit_items()) == powers:
             return text
     return _in_si([(_registry().get_symbol(name), power) for name, power in powers.items()])
+
+
+def in_handy_unit(
+    name: str, si: str, values: Iterable[float], stated: Mapping[str, str]
+) -> tuple[str, list[float]]:
+    """The unit that the user's table `stated` for a quantity, or else SI with a fitting prefix."""
+    values = [float(value) for value in values]
+    if name in stated:
+        with suppress(InputError):
+            own = conversion(
+                stated[name], si, name in QUANTITIES and QUANTITIES[name].domain == "d"
+            )
+            return stated[name], [(value - own.offset) / own.scale for value in values]
+    top = max((abs(value) for value in values if abs(value) < 1e300), default=0.0)
+    unit, size = next((pair for pair in _PREFIXES.get(si, {}).items() if pair[1] <= top), (si, 1.0))
+    return unit, [value / size for value in values]

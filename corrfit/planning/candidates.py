@@ -13,6 +13,7 @@ from corrfit.models.solving.balances import balance_for, is_burnout, is_for_h
 from corrfit.physics import units
 from corrfit.physics.outcomes import WALL
 from corrfit.physics.provenance import depends_on
+from corrfit.physics.quantities import with_unit
 from corrfit.planning.settings import POSITIONS, RUN, Template
 from corrfit.prediction import bands
 from corrfit.prediction.batch import Batch
@@ -20,9 +21,9 @@ from corrfit.prediction.ensemble import Ensemble
 from corrfit.tables.derive import Quantities
 from corrfit.tables.headers import unused_name
 from corrfit.tables.log import aside
-from corrfit.tables.opening import laid_out
+from corrfit.tables.opening import laid_out, open_table
 from corrfit.tables.table import Table
-from corrfit.tables.usable import on_usable_rows, signed_values
+from corrfit.tables.usable import on_usable_rows, signed_values, where_readable
 from corrfit.uncertainty.record import FitRecord
 
 DRAWS = 200
@@ -155,10 +156,18 @@ def _limited(fit: FitRecord, limit: float | str, solve_for: str | None) -> str |
         return fit.form.solve_for
 
 
+@aside()
+def _sides(table: Table) -> Array:
+    """1 for a vapour and -1 for a liquid; 0 if it is neither, or that is not known."""
+    found = where_readable(table, ["T_b", "T_sat"], each=True)
+    excess = found["T_b"] - found["T_sat"] if len(found) == 2 else np.zeros(len(table))
+    return np.sign(np.nan_to_num(excess))
+
+
 def risks(
     fit: FitRecord, table: Table, limit: float | str | None, solve_for: str | None
 ) -> tuple[dict[str, Array], Arrays]:
-    """The rows that are ruled out, by the reason; and the upper end of what is limited."""
+    """The rows that are ruled out, by the reason; and what is limited, by its title."""
     found: dict[str, Array] = {}
     if (
         "x" in fit.data
@@ -170,6 +179,11 @@ def risks(
             abs(signed_values(table, "x") - 0.5) <= 0.5
         )
     is_single = fit.form.physics == "single-phase" and is_for_h(fit.form)
+    if fit.form.physics == "single-phase" or "T_b" in fit.data:
+        sides = {*_sides(open_table(fit.data))} - {0}
+        if len(sides) == 1 and "x" not in fit.data:
+            other = "liquid" if sides == {1} else "vapour"
+            found[f"would be {other}, unlike the fitted runs"] = _sides(table) == -sides.pop()
     if limit is None and not is_single:
         return found, {}
     name = "T_w" if limit is None else _limited(fit, limit, solve_for)
@@ -194,13 +208,20 @@ def risks(
     found["might boil, condense or freeze at the wall"] = whole(np.array(changes), False)
     if threshold is None:
         return found, {}
-    balance, known = batch.forecasts[0].balance, batch.forecasts[0].quantities.values
+    extreme, balance, known = (
+        "highest",
+        batch.forecasts[0].balance,
+        batch.forecasts[0].quantities.values,
+    )
     if balance and name == "T_w" and np.all(balance.sign(known) < 0):
         # A cooled wall's limit is the coldest that it may be.
         found["might pass the limit"] = whole(~(results["lower"] >= threshold), True)
+        extreme = "lowest"
     else:
         found["might pass the limit"] = whole(results["p_exceed"] > RISK, True)
-    return found, {batch.name: whole(results["median"], np.nan)}
+    return found, {
+        with_unit(f"{extreme} {batch.name}", batch.unit): whole(results["median"], np.nan)
+    }
 
 
 def ruled_out(table: Table, runs: Array, reasons: dict[str, Array]) -> Array:

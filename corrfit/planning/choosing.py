@@ -10,7 +10,7 @@ import pandas as pd
 from corrfit.arrays import Array, Arrays, even_sample
 from corrfit.errors import InputError, listing
 from corrfit.models.binding import bound
-from corrfit.physics.quantities import physical_of, unit_of, with_unit
+from corrfit.physics.quantities import physical_of, unit_of
 from corrfit.planning.candidates import OUTLET, Outlook, question, risks, ruled_out
 from corrfit.planning.criteria import Criterion, PredictionError, Separation
 from corrfit.planning.linear import Linear, variance
@@ -113,9 +113,11 @@ def _sheet(table: Table, given: list[str], members: list[Array], limited: Arrays
             sheet[column.header] = [np.asarray(cells[rows[0]]).item() for rows in members]
         elif name == "q":
             sheet[column.header] = [float(f"{cells[rows].mean():.4g}") for rows in members]
-    for name, values in limited.items():
-        highest = [float(f"{np.nanmax(values[rows]):.4g}") for rows in members]
-        sheet[with_unit(f"highest {name}", unit_of(name))] = highest
+    if "is_heated" in table and "is_heated" not in given and not table.numbers("is_heated").all():
+        sheet["is_heated"] = [int(table.numbers("is_heated")[rows[0]]) for rows in members]
+    for title, values in limited.items():
+        extreme = np.nanmin if title.startswith("lowest") else np.nanmax
+        sheet[title] = [float(f"{extreme(values[rows]):.4g}") for rows in members]
     frame = pd.DataFrame(sheet, index=range(len(members)))
     frame.insert(
         0, "order" if "order" not in frame else "order of worth", range(1, len(members) + 1)
@@ -210,8 +212,9 @@ def plan(
         else [],
         pd.DataFrame(steps).rename_axis("runs"),
         dict(zip(("curve_band", "band"), promise.floor, strict=True)),
-        sensor if sensor and sensor[1] < steps[-1]["band"] else None,
+        sensor if sensor and sensor[1] < 0.98 * steps[-1]["band"] else None,
         _conditions(fit, table, request.given, found, firsts),
+        table.stated_units(),
         found.name,
         None if fit.curve.on_logs else unit_of(found.name) if asked else fit.curve.unit,
         f"tell apart {listing(own.name for own in fits)}"

@@ -22,6 +22,8 @@ class PlanRecord(Warned):
     better_sensor: tuple[str, float] | None
     # In SI: the settings that vary, for the `fitted`, `candidate` and `planned` runs.
     conditions: dict[str, pd.DataFrame]
+    # The units that the user gave them in.
+    stated_units: dict[str, str]
     quantity: str
     # That of the half widths; None if they are shares.
     unit: str | None

@@ -80,8 +80,11 @@ class Flagged:
         results = results.set_axis(self.kept).reindex(range(len(table)))
         results.insert(after_bands, "flags", ["; ".join(map(str, own)) for own in self.row_flags()])
         inputs = table.frame(by_header=True)
+        parts = {header: str(header).partition(" [") for header in inputs}
         inputs = inputs.rename(
-            columns={c: f"{c}_input" for c in inputs if str(c).split(" [")[0] in results}
+            columns={
+                h: f"{n}_input{''.join(unit)}" for h, (n, *unit) in parts.items() if n in results
+            }
         )
         frame: Any = pd.concat([inputs, results], axis=1)
         if isinstance(data, pd.DataFrame):

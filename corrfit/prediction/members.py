@@ -73,22 +73,23 @@ class Member:
             table = table.without({GLIDES, *["T_sat"] * ("P" in table and "T_b" in table)})
         return table.with_values(AS_FORMERLY, np.ones(len(table))) if self.superseded else table
 
-    def with_thermometers(self, table: Table) -> Table:
+    @cached_property
+    def thermometers(self) -> dict[str, float]:
         """If a solved fit's wall was read to so many kelvins, so is a new one."""
-        fit = self.fit
-        if not (fit and fit.form.relation and fit.response in WALL_TEMPERATURES):
+        fit, found = self.fit, {}
+        if fit and fit.form.relation and fit.response in WALL_TEMPERATURES:
+            for name in WALL_TEMPERATURES & fit.posterior.response_variances.keys():
+                sds = fit.data[f"u({name})"].to_numpy(float)
+                if sds.std() / sds.mean() < (shares := sds / fit.measured).std() / shares.mean():
+                    found[name] = float(np.median(sds))
+        return found
+
+    def with_thermometers(self, table: Table) -> Table:
+        if any(f"u({n})" in table for n in (*WALL_TEMPERATURES, "h", self.form.written.response)):
             return table
-        if any(
-            f"u({name})" in table for name in (*WALL_TEMPERATURES, "h", fit.form.written.response)
-        ):
-            return table
-        for name in WALL_TEMPERATURES & fit.posterior.response_variances.keys():
-            sds, title = fit.data[f"u({name})"].to_numpy(float), f"u({name})"
-            if sds.std() / sds.mean() < (shares := sds / fit.measured).std() / shares.mean():
-                typical = np.full(len(table), np.median(sds))
-                table = table.with_column(
-                    title, Column(title, typical, is_si=True, origin="as fitted")
-                )
+        for name, sd in self.thermometers.items():
+            title, typical = f"u({name})", np.full(len(table), sd)
+            table = table.with_column(title, Column(title, typical, is_si=True, origin="as fitted"))
         return table
 
     @cached_property
@@ -134,8 +135,9 @@ class Member:
     def findings(
         self, forecast: Forecast, rows: slice, values: Arrays
     ) -> Iterator[extrapolation.Finding]:
-        yield from extrapolation.outside_fitted(self.ranges, self.domain, values)
-        yield from extrapolation.outside_published(self.form, values)
+        units = extrapolation.Units(self.form.inputs, forecast.quantities.table.stated_units())
+        yield from extrapolation.outside_fitted(self.ranges, self.domain, values, units)
+        yield from extrapolation.outside_published(self.form, values, units)
         if self.fit and self.form.physics == "single-phase":
             yield from extrapolation.other_direction(self.fit.data, values)
         labels = {name: own[rows] for name, own in forecast.labels.items()}
@@ -198,7 +200,8 @@ class Member:
                 subject = f"{inside.sum():,} of {len(rows):,} rows ({listing(rows[inside])}) lie"
             else:
                 continue
-            place = coverage.span(region, self.form.inputs.get(name, unit_of(name)))
+            si = self.form.inputs.get(name, unit_of(name))
+            place = coverage.span(region, si, quantities.table.stated_units())
             width = f"about {factor:.1f}" if factor < np.inf else "several"
             yield Notice(
                 "uneven-band",

@@ -2,7 +2,6 @@
 
 import json
 import platform
-from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -38,7 +37,6 @@ from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.progress import Progress
 from corrfit.tables.derive import Quantities
 from corrfit.tables.headers import is_uncertainty
-from corrfit.tables.table import Table
 from corrfit.tables.uncertainty import stated_uncertainties
 from corrfit.uncertainty import coverage, learning
 from corrfit.uncertainty.record import DesignError, FitRecord, Provenance
@@ -173,7 +171,7 @@ def _with_residual_model(
         is_outside = abs(2 * ranks - 1) > fit.level
         explained = np.any([own.rows for own in apart], axis=0) if apart else None
         fit.coverage = coverage.unexplained(fit.coverage, watched, is_outside, explained)
-        notices += coverage.uneven_band(fit.coverage, options, units)
+        notices += coverage.uneven_band(fit.coverage, options, units, fit.provenance.units)
     fit.warnings = [*plain.warnings, *notices, *rows.table.notices]
     fit.design_error = _design_error(fit, rows)
     if effects:
@@ -266,17 +264,8 @@ def _provenance(rows: Rows, where: str | None, seed: int) -> Provenance:
         list(rows.table.titles),
         rows.table.mapping,
         rows.table.rig,
-        _units(rows.table),
+        rows.table.stated_units(),
     )
-
-
-def _units(table: Table) -> dict[str, str]:
-    found = {}
-    for name, column in table.columns.items():
-        with suppress(InputError):
-            if column.unit and table.conversion(name).changes_values:
-                found[name] = column.unit
-    return found
 
 
 def _fitted_rows(rows: Rows, options: Options) -> pd.DataFrame:

@@ -10,11 +10,14 @@ import pandas as pd
 
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.comparison.screening.record import ScreeningRecord
+from corrfit.errors import listing
 from corrfit.fitting.diagnostics.accuracy import Errors
 from corrfit.models import expression as ex
+from corrfit.models.form import Form
 from corrfit.models.rewriting import equation_text, number
 from corrfit.physics.quantities import QUANTITIES, physical_of, unit_of
 from corrfit.physics.rules import PHYSICS
+from corrfit.physics.units import in_handy_unit
 from corrfit.prediction.members import Member
 from corrfit.prediction.stack import StackRecord
 from corrfit.tables.driving import FORMULAS
@@ -90,7 +93,7 @@ def equation_lines(fit: FitRecord) -> list[str]:
 def digits(fit: FitRecord) -> list[str]:
     """Why the equation and the table differ, if they do."""
     summary = fit.summary()
-    if all(value == float(_estimates(summary.loc[n])[0]) for n, value in rounded(fit).items()):
+    if all(value == float(estimates(summary.loc[n])[0]) for n, value in rounded(fit).items()):
         return []
     return [
         "Copy the equation's numbers, not the table's. They differ a little because the "
@@ -115,7 +118,7 @@ def overview(fit: FitRecord) -> str:
     )
 
 
-def _estimates(row: Any) -> list[str]:
+def estimates(row: Any) -> list[str]:
     """A summary row's median and interval, with enough digits to tell the ends apart."""
     size = abs(row["median"]) / max(row["upper"] - row["lower"], 1e-300)
     digits = int(np.clip(2 + np.log10(size + 1), 4, 10))
@@ -128,7 +131,7 @@ def coefficients(fit: FitRecord, most_sets: int = 3) -> Tabular:
     rows = [
         [
             str(name),
-            *_estimates(row),
+            *estimates(row),
             figure(row["sd"], 3),
             f"{row['ess']:.0f}",
             f"{row['r_hat']:.3f}",
@@ -146,7 +149,7 @@ def moved(fit: FitRecord) -> list[Tabular]:
         return []
 
     def shown(row: Any) -> str:
-        return "" if row is None else "{} ({} to {})".format(*_estimates(row))
+        return "" if row is None else "{} ({} to {})".format(*estimates(row))
 
     def size(value: float, sign: str = "") -> str:
         return percent(value, sign) if fit.curve.on_logs else f"{value:{sign}.3g} {fit.curve.unit}"
@@ -188,8 +191,8 @@ def errors(fit: FitRecord) -> Tabular:
 
 def amplification(fit: FitRecord) -> list[str]:
     return [
-        f"If {s.words} is solved for, that multiplies errors by {figure(s.amplification, 2)}, "
-        f"through {', '.join(s.inputs)}."
+        f"The equation needs {s.words} to work out {listing(s.inputs)}. If you do not know it, and "
+        f"solve for it, its error is {figure(s.amplification, 2)} times the equation's."
         for s in fit.shared
     ]
 
@@ -220,8 +223,8 @@ def unit(fit: FitRecord, name: str) -> str:
     return fit.curve.unit if name == fit.response else fit.form.inputs.get(name, unit_of(name))
 
 
-def meaning(fit: FitRecord, name: str) -> str:
-    is_own = fit.form.is_typed and len(name) == 1 and name not in "hqGPD"
+def meaning(form: Form, name: str) -> str:
+    is_own = form.is_typed and len(name) == 1 and name not in "hqGPD" and name in form.measured
     return QUANTITIES[name].meaning if name in QUANTITIES and not is_own else ""
 
 
@@ -247,9 +250,10 @@ def limits(fit: FitRecord) -> dict[str, tuple[float, float]]:
 
 
 def valid_range(fit: FitRecord) -> Tabular:
-    rows = [
-        [n, meaning(fit, n), unit(fit, n), *map(figure, ends)] for n, ends in limits(fit).items()
-    ]
+    rows = []
+    for name, ends in limits(fit).items():
+        own, shown = in_handy_unit(name, unit(fit, name), ends, fit.provenance.units)
+        rows.append([name, meaning(fit.form, name), own, *map(figure, shown)])
     if "fluid" in fit.data:
         rows.append(["fluid", ", ".join(map(str, fit.data["fluid"].unique())), "", "", ""])
     return Tabular(

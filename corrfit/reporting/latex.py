@@ -36,13 +36,35 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "±": r"\(\pm\)",
+    "[": "{[}",
+    "*": "{*}",
+    '"': "''",
+    "–": "--",
+    "—": "---",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
 }
+_IN_MATHS = {"±": r"\pm", "×": r"\times", "≤": r"\leq", "≥": r"\geq", "°": r"^\circ", "µ": r"\mu"}
+_IN_MATHS |= {"²": "^2", "³": "^3", "−": "-", "·": r"\cdot", "Δ": r"\Delta", "Ω": r"\Omega"}
+_IN_MATHS |= {unicodedata.lookup(f"GREEK SMALL LETTER {n}"): f"\\{n}" for n in _GREEK}
+_SPECIAL |= {character: rf"\({text}\)" for character, text in _IN_MATHS.items()}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 SUM, PRODUCT, POWER, ATOM = range(4)
 
 
+def _plain(character: str) -> str:
+    """What no font of LaTeX's own has is given by its code."""
+    if character.isascii() and character.isprintable():
+        return character
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"
+
+
 def escape(text: str) -> str:
-    return "".join(_SPECIAL.get(character, character) for character in " ".join(text.split()))
+    text = re.sub(r'(?<!\S)"', "``", " ".join(text.split()))
+    return "".join(_SPECIAL.get(own) or _plain(own) for own in text)
 
 
 def symbol(name: str) -> str:
@@ -128,11 +150,20 @@ def table(
     rows: list[list[str]],
     text_columns: int,
     notes: Sequence[str] = (),
+    wrapped: int | None = None,
 ) -> list[str]:
     """The lines of a floating table. The cells of `rows` are LaTeX already."""
-    layout = "l" * text_columns + "r" * (len(header) - text_columns)
+    kinds = "l" * text_columns + "r" * (len(header) - text_columns)
+    is_wide = len(header) > 6
+    paragraph = rf"p{{{0.27 if is_wide else 0.6}\linewidth}}"
+    layout = "".join(paragraph if k == wrapped else own for k, own in enumerate(kinds))
+    if wrapped is not None:
+        rows = [
+            [rf"\raggedright {c}" if k == wrapped else c for k, c in enumerate(row)] for row in rows
+        ]
     return [
-        r"\begin{table}[ht] \centering",
+        r"\begin{table}[htbp] \centering \renewcommand{\arraystretch}{1.2}"
+        + r" \footnotesize \setlength{\tabcolsep}{3pt}" * is_wide,
         rf"\caption{{{escape(title)}}}",
         rf"\begin{{tabular}}{{{layout}}} \hline",
         " & ".join(map(escape, header)) + r" \\ \hline",

@@ -17,7 +17,7 @@ from corrfit.comparison.screening.record import ScreeningRecord
 from corrfit.comparison.validation.record import ValidationRecord
 from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
-from corrfit.errors import InputError, Warned, unknown_name
+from corrfit.errors import InputError, Warned, listing, unknown_name
 from corrfit.files import PathLike, writing
 from corrfit.measurement.reducing.record import ReductionRecord
 from corrfit.planning.record import PlanRecord
@@ -47,6 +47,7 @@ from corrfit.reporting.figures.prior_plot import prior_predictive
 from corrfit.reporting.figures.profile import exchanger_profile, profile
 from corrfit.reporting.figures.regional_plots import correction, regions
 from corrfit.reporting.figures.shares import budget, variance
+from corrfit.reporting.figures.trend import trend, usual_axes
 from corrfit.reporting.figures.validation_plots import new_errors, new_parity
 from corrfit.uncertainty.record import FitRecord
 
@@ -63,6 +64,7 @@ _PLOTS: dict[type, list[Plot]] = {
     FitRecord: [
         parity,
         collapsed,
+        trend,
         correction,
         residuals,
         groups,
@@ -107,6 +109,7 @@ def kinds(result: Warned) -> dict[str, Plot]:
         lacking: dict[Plot, bool] = {
             correction: result.residual.correction is None,
             regions: result.coverage is None,
+            trend: usual_axes(result) is None,
         }
         functions = [function for function in functions if not lacking.get(function)]
     if isinstance(result, DesignRecord) and not result.shares:
@@ -117,12 +120,15 @@ def kinds(result: Warned) -> dict[str, Plot]:
     }
 
 
-def plot(result: Warned, kind: str | None = None) -> Figure:
+def plot(result: Warned, kind: str | None = None, **options: Any) -> Figure:
     """What `result.plot(kind)` calls."""
     available = kinds(result)
     if kind is not None and kind not in available:
         raise unknown_name("plot", kind, available)
-    return available[kind or next(iter(available))](result)
+    draw: Any = available[kind or next(iter(available))]
+    if options and draw is not trend:
+        raise InputError(f"{listing(options)} can be given only for a fit's trend plot.")
+    return draw(result, **options)
 
 
 def save(figure: Figure, path: PathLike) -> None:

@@ -69,7 +69,7 @@ def correction(fit: FitRecord) -> list[str]:
         f"A learned correction in {inputs} {'multiplies' if fit.curve.on_logs else 'is added to'} "
         f"this equation. On the held-out {unseen} that tuned it, the mean error fell from {before} "
         f"to {after}. Far from the data it fades to the equation alone. It has no short formula: "
-        "the Python export carries it."
+        "the exports to code carry it."
     ]
 
 

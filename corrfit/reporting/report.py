@@ -4,7 +4,7 @@ import ast
 import base64
 import io
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import jinja2
@@ -25,6 +25,7 @@ from corrfit.uncertainty.record import FitRecord
 
 _HEADINGS = {
     "parity": "Predicted against measured",
+    "trend": "The trend, beside published correlations",
     "collapsed": "The correlation and its bands",
     "residuals": "Errors against each input",
     "groups": "Errors by group",
@@ -51,7 +52,7 @@ class _Page:
     remarks: list[str] = field(default_factory=list)
     terms: dict[str, str] = field(default_factory=dict)
     # The plots that stand under the verdict, before the tables.
-    leading: tuple[str, ...] = ("parity", "collapsed", "weights")
+    leading: tuple[str, ...] = ("trend", "parity", "collapsed", "weights")
 
 
 @dataclass(frozen=True)
@@ -264,12 +265,13 @@ def fragment(result: Result) -> str:
     return render("fragment.html", **_content(result))
 
 
-def write(result: Result, path: PathLike) -> dict[str, Illustration]:
+def write(result: Result, path: PathLike, **of_trend: Any) -> dict[str, Illustration]:
     """Returns the plots that it drew, by kind."""
     check_writable(path, "a report")
-    drawn = {
-        kind: Illustration.of(result, kind, draw) for kind, draw in plots.kinds(result).items()
-    }
+    kinds = plots.kinds(result)
+    if of_trend:
+        kinds["trend"] = wraps(plots.trend)(lambda own: plots.plot(own, "trend", **of_trend))
+    drawn = {kind: Illustration.of(result, kind, draw) for kind, draw in kinds.items()}
     content, rest = _content(result), dict(drawn)
     leading = [rest.pop(kind) for kind in content["page"].leading if kind in rest]
     statistical = [rest.pop(kind) for kind in _STATISTICAL if kind in rest]

@@ -14,6 +14,7 @@ from corrfit.discovery.record import DiscoveryRecord
 from corrfit.equipment.record import DesignRecord, MarchRecord
 from corrfit.errors import Warned, listing
 from corrfit.measurement.reducing.record import ReductionRecord
+from corrfit.physics.units import in_handy_unit
 from corrfit.planning.record import PlanRecord
 from corrfit.prediction.draws import quantile
 from corrfit.prediction.forecast import at_fitted_rows
@@ -27,11 +28,6 @@ SAMPLED_ROWS = 200
 NOTABLE = 1.1
 _UNFIT = {"not-converged": "its sampler did not converge", "circular": "it is circular"}
 # Larger and smaller units, for a range that would otherwise be hard to read.
-_PREFIXES = {
-    "Pa": {"MPa": 1e6, "kPa": 1e3},
-    "W/m2": {"MW/m2": 1e6, "kW/m2": 1e3},
-    "m": {"m": 1.0, "mm": 1e-3, "um": 1e-6},
-}
 
 
 @dataclass(frozen=True)
@@ -143,16 +139,15 @@ def how_far_off(fit: FitRecord) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _span(name: str, low: float, high: float, unit: str) -> str:
-    larger = (pair for pair in _PREFIXES.get(unit, {}).items() if pair[1] <= high)
-    unit, size = next(larger, (unit, 1.0))
-    ends = dict.fromkeys(facts.figure(float(f"{end / size:.3g}"), 3) for end in (low, high))
-    return f"{name} {' to '.join(ends)} {unit}".strip()
+def _span(fit: FitRecord, name: str, ends: tuple[float, float]) -> str:
+    unit, shown = in_handy_unit(name, facts.unit(fit, name), ends, fit.provenance.units)
+    texts = dict.fromkeys(facts.figure(float(f"{end:.3g}"), 3) for end in shown)
+    return f"{name} {' to '.join(texts)} {unit}".strip()
 
 
 def where(fit: FitRecord) -> str:
     fit = fit.local()
-    spans = [_span(n, *ends, facts.unit(fit, n)) for n, ends in facts.limits(fit).items()]
+    spans = [_span(fit, name, ends) for name, ends in facts.limits(fit).items()]
     fluids = [listing(fit.data["fluid"].unique())] if "fluid" in fit.data else []
     return (
         "; ".join(fluids + spans) + "." if fluids or spans else "Conditions like the fitted ones."

@@ -1,6 +1,7 @@
 """A table of named columns that become SI numbers, or labels, only when they are needed."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Protocol
@@ -122,6 +123,15 @@ class Table:
 
     def __contains__(self, name: object) -> bool:
         return name in self.columns
+
+    def stated_units(self) -> dict[str, str]:
+        """Of the columns that are not in SI."""
+        found = {}
+        for name, column in self.columns.items():
+            with suppress(InputError):
+                if column.unit and self.conversion(name).changes_values:
+                    found[name] = column.unit
+        return found
 
     def note(self, text: str) -> None:
         if text not in (notes := (diverted.get() or self).notes):

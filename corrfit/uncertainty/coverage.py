@@ -10,6 +10,7 @@ from scipy import special
 from corrfit.arrays import Array, Arrays
 from corrfit.errors import Notice, flag
 from corrfit.fitting.options import Options
+from corrfit.physics.units import in_handy_unit
 from corrfit.uncertainty.dependence import design_effect, intraclass_correlation
 
 COLUMNS = ["quantity", "part", "low", "high", "rows", "under", "over", "chance", "level"]
@@ -74,8 +75,10 @@ def failing(coverage: pd.DataFrame) -> list[dict[Any, Any]]:
     return found.drop_duplicates("quantity")[:MOST_NAMED].to_dict("records")
 
 
-def span(region: dict[Any, Any], unit: str) -> str:
-    name, low, high = region["quantity"], f"{region['low']:.4g}", f"{region['high']:.4g}"
+def span(region: dict[Any, Any], si: str, stated: dict[str, str]) -> str:
+    name = region["quantity"]
+    unit, ends = in_handy_unit(name, si, (region["low"], region["high"]), stated)
+    low, high = (f"{end:.4g}" for end in ends)
     return (
         f"{name} = {low} {unit}" if low == high else f"{name} from {low} to {high} {unit}"
     ).strip()
@@ -111,7 +114,9 @@ def unexplained(
     return coverage.assign(chance=coverage["chance"].where(kept, 1.0))
 
 
-def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str]) -> list[Notice]:
+def uneven_band(
+    coverage: pd.DataFrame, options: Options, units: dict[str, str], stated: dict[str, str]
+) -> list[Notice]:
     if not (worst := failing(coverage)):
         return []
     places, level = [], worst[0]["level"]
@@ -122,7 +127,9 @@ def uneven_band(coverage: pd.DataFrame, options: Options, units: dict[str, str])
             for side in ("under", "over")
             if region[side] >= TOO_MANY * tail
         ]
-        places.append(f"for {span(region, units[region['quantity']])}, {' and '.join(sides)}")
+        places.append(
+            f"for {span(region, units[region['quantity']], stated)}, {' and '.join(sides)}"
+        )
     cures = [] if options.correction else ["--correction auto"]
     named = options.scatter if isinstance(options.scatter, tuple) else ()
     if (name := worst[0]["quantity"]) not in named and "scatter" not in options.fix:

@@ -169,9 +169,10 @@ def test_the_demo_leads_with_hydrogen_and_ends_with_an_index(command, tmp_path, 
     monkeypatch.setattr(corrfit, "compare", partial(corrfit.compare, folds=2), raising=False)
     result = command("demo", "--out", tmp_path)
     lines = result.out.strip().splitlines()
-    assert result.code == 0 and len(lines) < 40
+    assert result.code == 0 and len(lines) < 75
+    assert all(words in result.out for words in ("corrfit found", "Length", "Take care: "))
     assert "hydrogen" in lines[0] and "index.html" in lines[-1]
-    assert [len(list(tmp_path.glob(f"*.{kind}"))) for kind in ("nc", "png", "html")] == [4, 8, 6]
+    assert [len(list(tmp_path.glob(f"*.{kind}"))) for kind in ("nc", "png", "html")] == [5, 11, 7]
     links = re.findall('href="(.*?)"', (tmp_path / "index.html").read_text("utf-8"))
     assert {*links, "index.html"} == {path.name for path in tmp_path.glob("*.html")}
 

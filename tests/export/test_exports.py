@@ -1,6 +1,5 @@
 import re
 import runpy
-import shutil
 import subprocess
 import zipfile
 from dataclasses import replace
@@ -9,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from running_code import needs
 from simulate import BENT, uneven
 
 import corrfit
@@ -73,7 +73,7 @@ def test_the_python_module_matches_predict(name, request, tmp_path):
         module["predict"](**inputs | {names[0]: 1e3 * inputs[names[0]]})
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+@needs("soffice")
 def test_recalculated_workbooks_match_predict(request, tmp_path, many_levels, monkeypatch):
     fits = {name: request.getfixturevalue(name) for name in [*FITS, "many_levels"]}
     for name, fit in fits.items():

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from corrfit.api.campaign.validate import run_column
+from corrfit.api.campaign.validate import read_new, run_column
 from corrfit.api.reading import Reading, read_rows
 from corrfit.errors import InputError, listing
 from corrfit.fitting.options import AUTO, CONSTANT, Options
 from corrfit.measurement.pooling import SOURCE, pooled
+from corrfit.measurement.reduced import SHARED
 from corrfit.models.binding import bound
 from corrfit.prediction.bands import bands
 from corrfit.prediction.forecast import at_fitted_rows
@@ -72,13 +73,22 @@ def _as_uncertain(new: Table, old: Table) -> Table:
 
 
 def _old_rows(fit: FitRecord) -> Table:
-    table = read_rows(fit.data, None, fit.group or "none", physics=fit.form.physics)
+    data, sources = fit.data, fit.provenance.quantities.items()
+    if fit.systematic.sensors:  # What follows from a reading is derived again, to move with it.
+        derived = [n for n, own in sources if own.startswith(("derived from", "CoolProp at"))]
+        moved = tuple(SHARED.format(name, "")[:-1] for name in derived)
+        data = data.drop(columns=[n for n in data if n in derived or str(n).startswith(moved)])
+    table = read_rows(data, None, fit.group or "none", physics=fit.form.physics)
     units = fit.form.written.inputs | {fit.response: fit.curve.unit}
     for name, unit in units.items():
         if name in table and unit:
             is_own = fit.form.is_typed and name in headers.GENERIC and not headers.fits(name, unit)
             table = table.with_column(name, replace(table.columns[name], unit=unit, foreign=is_own))
-    return replace(table, source=fit.provenance.source, group=fit.group)
+    shared = dict(table.shared)
+    for sensor in fit.systematic.sensors:  # A sensor's own quantity comes first.
+        if sensor.quantity in (own := shared.get(sensor.label, {})):
+            shared[sensor.label] = {sensor.quantity: own[sensor.quantity]} | own
+    return replace(table, source=fit.provenance.source, group=fit.group, shared=shared)
 
 
 def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Reading) -> Table:
@@ -88,7 +98,7 @@ def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Readin
             "A fit to end pressures keeps only its runs' totals, and so takes no more rows. Give "
             f"both tables instead: corrfit fit {fit.form.name} OLD NEW."
         )
-    new, old = read_rows(data, fit, group, **reading), _old_rows(fit)
+    new, old = read_new(data, fit, group, reading), _old_rows(fit)
     column = run_column(new, group, fit)
     if bool(column) != bool(old.group):
         if old.group is None and column not in old:
@@ -110,11 +120,17 @@ def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Readin
     names = [source_name(table) for table in (old, new)]
     if names[1] in ([names[0]] if SOURCE not in old else old.labels(SOURCE)):
         names[1] += " (new)"
+    said = list(new.notices)
     whole = pooled(
         [_with_source(table, name) for table, name in zip((old, new), names, strict=True)]
     )
     return replace(
         whole,
+        # The old rows have had their say, and a column that is only carried along needs none.
+        notices=[
+            *said,
+            *(n for n in whole.notices if n.code not in ("units", "synthetic") and n not in said),
+        ],
         titles=new.titles,
         mapping=new.mapping,
         rig=new.rig or fit.provenance.rig,

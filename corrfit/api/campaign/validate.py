@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from corrfit.comparison.validation.record import (
     TREND,
     ValidationRecord,
 )
-from corrfit.errors import InputError, flag
+from corrfit.errors import InputError, Notice, flag, listing
 from corrfit.files import PathLike, make_folder
 from corrfit.fitting.default_priors import multipliers
 from corrfit.measurement.pooling import SOURCE
@@ -73,6 +74,27 @@ def run_column(table: Table, group: str | None, fit: FitRecord | None) -> str | 
     return found and table.find(found)
 
 
+def read_new(data: Data, fit: FitRecord | None, group: str | None, reading: Reading) -> Table:
+    """Unless they say otherwise, new rows have systematic errors as large as the fitted ones'."""
+    table = read_rows(data, fit, group, **reading)
+    if not (fit and fit.systematic.sensors) or table.shared or reading.get("systematic"):
+        return table
+    if stated := fit.provenance.rig.get("systematic"):
+        with suppress(InputError):
+            alike: Reading = {**reading, "systematic": stated}
+            if (found := read_rows(data, fit, group, **alike)).shared:
+                found.note(
+                    f"The new rows' systematic errors of {listing(stated)} are as the fit's."
+                )
+                return found
+    message = (
+        f"The fitted rows have systematic errors, but {table.source} states none, so its sensors "
+        "are taken as exact. That makes the intervals too narrow. Add --systematic or --rig."
+    )
+    table.warn(Notice("systematic", message))
+    return table
+
+
 def _typed(data: Data, group: str | None, reading: Reading) -> Iterator[str]:
     """DATA and its flags, as the user would type them again."""
     for own in data if isinstance(data, list | tuple) else [data]:
@@ -123,7 +145,7 @@ def validated(
     reading: Reading,
 ) -> Validation:
     fit = source if isinstance(source, FitRecord) else ensemble.fit
-    table = read_rows(data, fit, group, **reading)
+    table = read_new(data, fit, group, reading)
     column = run_column(table, group, fit)
     if (
         group is None

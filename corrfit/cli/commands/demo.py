@@ -1,3 +1,4 @@
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,6 +25,14 @@ FAMILIES = {
         R22,
     ),
 }
+EXCHANGER = {
+    "arrangement": "counter",
+    "wall": {"D": "8 mm", "D_outer": "10 mm", "k_wall": "390 W/m/K"},
+    "cold": {"passage": "tube", "fluid": "R134a", "m_dot": "25 g/s", "P_in": "400 kPa", "x_in": 0.2}
+    | {"use": ["ht.Liu_Winterton±20%", "fluids.Muller_Steinhagen_Heck±25%"]},
+    "hot": {"passage": "annulus", "D_shell": "16 mm", "fluid": "water", "m_dot": "0.25 kg/s"}
+    | {"P_in": "200 kPa", "T_in": "20 degC", "use": ["gnielinski@gnielinski±10%"]},
+}
 
 
 @dataclass
@@ -34,14 +43,15 @@ class Section:
     fit: Any
     lines: list[str]
     is_caution: bool = False
+    equation_count: int = 1
     links: dict[str, str] = field(default_factory=dict)
     pictures: list[Any] = field(default_factory=list)
 
     @property
-    def equation(self) -> str:
+    def equations(self) -> list[str]:
         from corrfit.reporting import facts
 
-        return facts.equation_lines(self.fit)[0]
+        return facts.equation_lines(self.fit)[: self.equation_count] if self.fit else []
 
 
 def _hydrogen(out: Path, seed: int) -> Section:
@@ -92,17 +102,53 @@ def _lesson(honest: Any, seed: int) -> Section:
     return Section("A lesson: a fit that is too good to be true", fit, lines, is_caution=True)
 
 
+def _discovery(seed: int) -> Section:
+    from corrfit.reporting import verdict
+
+    output.say("Searching for a short equation ...")
+    options: dict[str, Any] = {"max_coefficients": 6, "seed": seed, "progress": False}
+    found = corrfit.discover("chiyoda-synthetic", "lockhart-martinelli", **options)
+    lines = list(verdict.of(found).points.values())[:2]
+    return Section(
+        "An equation that corrfit found, on the SYNTHETIC table", found.fit, lines, True, 9
+    )
+
+
+def _sizing(out: Path, seed: int) -> Section:
+    from corrfit.reporting import report, verdict
+    from corrfit.reporting.terminal import paragraph
+
+    output.say("Sizing an evaporator ...")
+    design = corrfit.size(EXCHANGER, duty="3 kW", seed=seed)
+    said = verdict.of(design)
+    lines = [f"{heading}: {text}" for heading, text in [*said.points.items()][:3]]
+    lines += [f"Take care: {own.messages[0]}" for own in said.actions]
+    section = Section(
+        "A made-up R134a evaporator, sized for 3 kW with published correlations", None, lines
+    )
+    print(f"\n{section.heading}", *(paragraph(line, "  ") for line in lines), sep="\n", flush=True)
+    section.pictures.append(
+        report.Illustration.of(design, "profile", corrfit.plots.exchanger_profile)
+    )  # type: ignore[arg-type]
+    with writing(out / "evaporator.png") as sink:
+        sink.write(section.pictures[0].png)
+    return section
+
+
 def _show(section: Section, out: Path) -> Section:
     """Print the section, and write its fit, plots and report."""
-    from corrfit.reporting import report
+    from corrfit.reporting import report, verdict
     from corrfit.reporting.terminal import paragraph
 
     fit = section.fit
-    stem = fit.name + ("-synthetic" if fit.is_synthetic else "")
-    if codes := dict.fromkeys(notice.code for notice in fit.warnings):
-        section.lines.append(f"Its report says what to do about: {', '.join(codes)}.")
+    stem = re.sub(r"[^\w-]+", "-", fit.name) + ("-synthetic" if fit.is_synthetic else "")
+    for code, notice in {notice.code: notice for notice in reversed(fit.warnings)}.items():
+        if code != "synthetic":
+            cause = re.split(r"(?<=[a-z)])\. ", notice.message)[0].rstrip(".")
+            section.lines.append(f"Take care: {cause}. {verdict.advice()[code]}")
     lines = (paragraph(line, "  ") for line in section.lines)
-    print(f"\n{section.heading}", f"  {section.equation}", *lines, sep="\n", flush=True)
+    equations = (f"  {line}" for line in section.equations)
+    print(f"\n{section.heading}", *equations, *lines, sep="\n", flush=True)
     fit.save(out / f"{stem}.nc")
     drawn = report.write(fit, out / f"{stem}.html")
     section.links = {f"The report on {fit.name}": f"{stem}.html"} | section.links
@@ -119,17 +165,18 @@ def command(
     ] = Path("corrfit-demo"),
     seed: o.Seed = 0,
 ) -> None:
-    """Refit the three families of correlation to the bundled tables."""
+    """Refit three correlations, find an equation and size an evaporator."""
     from corrfit.reporting.report import render
 
     own = (path.name for path in out.glob("*") if path.suffix in (".nc", ".html", ".png"))
     check_files(out, own)
     make_folder(out)
-    output.say("This refits three families of correlation, in a minute or two.")
+    output.say("This takes about two minutes.")
     sections = [_show(_hydrogen(out, seed), out)]
     sections += [_show(_family(heading, seed), out) for heading in FAMILIES]
     sections.append(_show(_lesson(sections[-1].fit, seed), out))
+    sections += [_show(_discovery(seed), out), _sizing(out, seed)]
     write_text(out / "index.html", render("index.html", title="corrfit demo", sections=sections))
     print(f"\nOpen {out / 'index.html'} in a browser for the plots and reports.")
-    if not all(section.fit.converged for section in sections):
+    if not all(section.fit.converged for section in sections if section.fit):
         raise typer.Exit(output.NOT_CONVERGED)

@@ -11,17 +11,25 @@ from corrfit.errors import InputError
 
 
 def command(
-    fit: Annotated[str, typer.Argument(metavar="FIT", help="A saved fit.")],
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="python, excel or latex.")],
+    fit: Annotated[
+        str,
+        typer.Argument(metavar="FIT", help="A saved fit, a published set or a discovered form."),
+    ],
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="FORMAT", help="python, c, fortran, matlab, modelica, excel or latex."
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     level: o.SavedLevel = None,
 ) -> None:
-    """Write a fit as a NumPy function, a workbook with live formulas, or LaTeX."""
+    """Write a fit as code, a workbook or LaTeX."""
     from corrfit.export import content_of, export
 
     check_file(out, content_of(to), fit)
-    loaded = output.load_fitted(fit, level)
-    if not isinstance(loaded, corrfit.Fit):
+    loaded = corrfit.load(fit) if level is None else output.load_fitted(fit, level)
+    if not isinstance(loaded, corrfit.Fit | corrfit.Published):
         raise InputError(f"{fit} holds several forms. Export one fit, such as best.nc beside it.")
-    output.warn(export(loaded, to, out))
+    output.warn(export(loaded if isinstance(loaded, corrfit.Fit) else loaded.form, to, out))
     output.say(f"Wrote {out}.")

@@ -10,7 +10,7 @@ from corrfit.cli.destinations import check_files
 from corrfit.files import make_folder, write_text
 from corrfit.physics.library import KINDS
 
-FILES = ("ranking.csv", "ranking.tex", "parity.png", "report.html")
+FILES = ("ranking.csv", "ranking.tex", "ranking.bib", "parity.png", "report.html")
 
 
 def _write(result: Any, folder: Path) -> None:
@@ -20,6 +20,7 @@ def _write(result: Any, folder: Path) -> None:
     make_folder(folder)
     output.write_ranking(result, folder)
     write_text(folder / "ranking.tex", screening.as_latex(result))
+    write_text(folder / "ranking.bib", screening.as_bibtex(result))
     plots.save(result.plot(), folder / "parity.png")
     result.report(folder / "report.html")
     output.say(f"Wrote the ranking as CSV and LaTeX, parity plots and a report to {folder}.")

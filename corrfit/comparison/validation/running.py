@@ -163,6 +163,15 @@ def validate(
     drawn = batch.whole(quantity)
     band = bands(drawn, level)
     scale = Scale(band["median"], bool(solve_for) or batch.forecasts[0].curve.on_logs)
+    if not np.nanmin(scale.median) > 0:
+        size = f"{scale.size[0]:.3g} {batch.unit}".strip()
+        table.warn(
+            Notice(
+                "units",
+                f"{quantity} is not always positive, so the bias is a share of {size}, its "
+                "typical size.",
+            )
+        )
     count = drawn.new.shape[1] if ensemble.has_bands else draws
     expected = np.broadcast_to(scale.of(drawn.new), (len(runs), count)) * ensemble.has_bands
     expected = expected + _of_sensors(batch, known, scale, count)

@@ -106,8 +106,10 @@ def outliers(table: Table, problem: Problem, standardised: Array) -> Iterator[No
         and len(far) >= 15
         and 0 < far.sum() <= max(1, 0.02 * len(far))
     ):
+        rows = listing(table.rows[far])
+        subject = f"Row {rows} lies" if far.sum() == 1 else f"Rows {rows} lie"
         yield Notice(
             "outlier",
-            f"Rows {listing(table.rows[far])} lie far outside the scatter of the rest, and pull "
-            "on the whole fit. Check them for slips; if they are real, consider --errors student.",
+            f"{subject} far outside the scatter of the rest, which pulls on the whole fit. Look "
+            "for a slip in the numbers; if there is none, consider --errors student.",
         )

@@ -1,6 +1,7 @@
 """Which predicted rows lie outside the fitted data or a published range."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from corrfit.models.curve import Curve
 from corrfit.models.form import Form
 from corrfit.physics.fluid_names import unlike
 from corrfit.physics.provenance import ancestors
+from corrfit.physics.quantities import unit_of
+from corrfit.physics.units import in_handy_unit
 from corrfit.tables.derive import Quantities
 from corrfit.uncertainty.domain import SAME_SETTING, Domain
 
@@ -28,12 +31,45 @@ CONDITIONS = {
 }
 
 
-def outside(name: str, values: Array, low: float, high: float, whose: str) -> Iterator[Finding]:
+@dataclass(frozen=True)
+class Units:
+    """In which a finding is told: the form's own, and those that the table stated."""
+
+    of_form: Mapping[str, str]
+    stated: Mapping[str, str]
+
+
+def with_slack(low: float, high: float) -> tuple[float, float]:
     slack = SAME_SETTING if low == high else ROUNDING
-    beyond = (values < low - slack * abs(low)) | (values > high + slack * abs(high))
-    for at in np.flatnonzero(beyond):
-        span, how_far = f"{low:.4g} to {high:.4g}", _how_far(values[at], low, high)
-        yield int(at), f"{name} = {values[at]:.4g} is outside the {whose} {span}, {how_far}"
+    return low - slack * abs(low), high + slack * abs(high)
+
+
+def far_distance(domain: Domain) -> float:
+    return max(domain.reach + FAR, 1)
+
+
+def outside(
+    name: str, values: Array, low: float, high: float, whose: str, units: Units
+) -> Iterator[Finding]:
+    least, most = with_slack(low, high)
+    beyond, si = (
+        np.flatnonzero((values < least) | (values > most)),
+        units.of_form.get(name, unit_of(name)),
+    )
+    if not beyond.size:
+        return
+    unit, (bottom, top, *shown) = in_handy_unit(
+        name, si, [low, high, *values[beyond]], units.stated
+    )
+    span = f"{bottom:.4g} to {top:.4g} {unit}".strip()
+    for at, value in zip(beyond.tolist(), shown, strict=True):
+        # A share of a temperature in degC would mean nothing.
+        how_far = (
+            _how_far(values[at], low, high)
+            if min(low, values[at]) > 0
+            else _how_far(value, bottom, top)
+        )
+        yield at, f"{name} = {value:.4g} is outside the {whose} {span}, {how_far}"
 
 
 def _how_far(value: float, low: float, high: float) -> str:
@@ -67,17 +103,17 @@ def published_range(form: Form) -> dict[str, tuple[float, float]]:
     return ({"is_vapour": (1.0, 1.0)} if changes_phase else {}) | form.sets[form.chosen].range
 
 
-def outside_published(form: Form, values: Arrays) -> Iterator[Finding]:
+def outside_published(form: Form, values: Arrays, units: Units) -> Iterator[Finding]:
     for name, (low, high) in published_range(form).items():
         tree = form.expand(form.terms[name]) if name in form.terms else None
         if tree is not None and set(ex.names(tree)) <= set(values):
-            yield from outside(name, ex.evaluate(tree, values), low, high, "published")
+            yield from outside(name, ex.evaluate(tree, values), low, high, "published", units)
         elif name in CONDITIONS and name in values and low == high:
             meant, other = CONDITIONS[name][bool(low)], CONDITIONS[name][not low]
             for at in np.flatnonzero(abs(values[name] - low) > 0.5).tolist():
                 yield at, f"it is published for {meant}, not {other}"
         elif name in values:
-            yield from outside(name, values[name], low, high, "published")
+            yield from outside(name, values[name], low, high, "published", units)
 
 
 def other_direction(fitted: pd.DataFrame, values: Arrays) -> Iterator[Finding]:
@@ -124,12 +160,14 @@ def fitted_ranges(curve: Curve, fitted: pd.DataFrame) -> dict[str, tuple[float, 
 
 
 def outside_fitted(
-    ranges: dict[str, tuple[float, float]], domain: Domain | None, values: Arrays
+    ranges: dict[str, tuple[float, float]], domain: Domain | None, values: Arrays, units: Units
 ) -> Iterator[Finding]:
-    single = [f for n in ranges if n in values for f in outside(n, values[n], *ranges[n], "fitted")]
+    single = [
+        f for n in ranges if n in values for f in outside(n, values[n], *ranges[n], "fitted", units)
+    ]
     yield from single
     if domain and len(domain.axes) > 1:
         distance, flagged = domain.distance(values), {at for at, _ in single}
-        for at in set(np.flatnonzero(distance > max(domain.reach + FAR, 1)).tolist()) - flagged:
+        for at in set(np.flatnonzero(distance > far_distance(domain)).tolist()) - flagged:
             names, far = listing(domain.names), f"{distance[at]:.1f} sd from the nearest fitted row"
             yield at, f"{names} are each in range, but together lie {far}"

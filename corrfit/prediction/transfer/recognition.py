@@ -1,6 +1,7 @@
 """Which of a table's rows a fit has seen already."""
 
 import numpy as np
+import pandas as pd
 
 from corrfit.arrays import Array
 from corrfit.errors import Notice, listing
@@ -14,36 +15,80 @@ from corrfit.uncertainty.record import FitRecord
 # A row is a fitted one if all its numbers agree to the first. To the second, as after rounding,
 # that may be chance or a good repeat, unless far more rows agree so than only to the third.
 SAME, ROUNDED, REPEATED = 2e-5, 1.5e-3, 5e-3
+# A coarser copy shows by its errors, which differ by under a share of their spread. For a true
+# repeat with noise of its own, that share is about 1.
+COARSE, SAME_ERROR, FEWEST_COPIES = 0.03, 0.35, 5
 
 
 @aside()
-def _distances(fit: FitRecord, table: Table) -> Array:
-    """To the nearest fitted row, as the greatest relative difference."""
+def _numbers(fit: FitRecord, table: Table) -> pd.DataFrame:
+    """The response, and then the inputs."""
+    table = bound(Member.of(fit).completed(table), fit.form)
+    names = dict.fromkeys([fit.response, *fit.curve.names])
+    return pd.DataFrame({name: signed_values(table, name) for name in names}, dtype=float)
+
+
+def _nearest(fit: FitRecord, rows: pd.DataFrame, within: float) -> tuple[Array, Array]:
+    """Each row's nearest fitted one: the greatest relative difference, and its position."""
     from scipy.spatial import KDTree
 
-    table, names = (
-        bound(Member.of(fit).completed(table), fit.form),
-        [fit.response, *fit.curve.names],
-    )
-    old = fit.data[names].to_numpy(float).clip(-1e300, 1e300)
-    new = np.column_stack([signed_values(table, name) for name in names]).clip(-1e300, 1e300)
+    old, new = (own[rows.columns].to_numpy(float).clip(-1e100, 1e100) for own in (fit.data, rows))
     # Like a logarithm, but for values near zero or below it.
     small = 1e-3 * np.median(abs(old), axis=0) + 1e-12 * abs(old).max(axis=0) + 1e-200
-    old, new = (np.arcsinh(np.clip(own, -1e100, 1e100) / small) for own in (old, new))
-    found, is_known = np.full(len(table), np.inf), np.isfinite(new).all(axis=1)
-    found[is_known] = KDTree(old).query(new[is_known], p=np.inf, distance_upper_bound=REPEATED)[0]
-    return found
+    old, new = np.arcsinh(old / small), np.arcsinh(new / small)
+    found, places, known = (
+        np.full(len(new), np.inf),
+        np.zeros(len(new), int),
+        np.isfinite(new).all(1),
+    )
+    found[known], places[known] = KDTree(old).query(
+        new[known], p=np.inf, distance_upper_bound=within
+    )
+    return found, places
+
+
+def _coarse_copies(fit: FitRecord, rows: pd.DataFrame, is_seen: Array) -> tuple[Array, Array]:
+    """Rows that repeat not only a fitted row's inputs but its error, and those fitted rows."""
+    inputs, none = rows.drop(columns=fit.response), np.zeros(0, int)
+    if inputs.empty:
+        return none, none
+    distances, places = _nearest(fit, inputs, COARSE)
+    near = np.flatnonzero((distances < COARSE) & ~is_seen)
+    if len(near) < FEWEST_COPIES:
+        return none, none
+    twins, scale = fit.data.iloc[places[near]], fit.curve.to_scale
+    copies = twins.assign(**{str(name): own.to_numpy()[near] for name, own in rows.items()})
+    with np.errstate(all="ignore"):
+        old, new = (
+            scale(own[fit.response].to_numpy(float)) - scale(fit.median_curve(own))
+            for own in (twins, copies)
+        )
+    return (
+        (near, places[near]) if np.median(abs(new - old)) < SAME_ERROR * old.std() else (none, none)
+    )
 
 
 def seen_by(fit: FitRecord, table: Table, group: str | None, whole_runs: bool = True) -> Array:
     """With `whole_runs`, also the rows that share a run, and so its error, with such a row."""
-    distances = _distances(fit, table)
+    distances = _nearest(fit, rows := _numbers(fit, table), REPEATED)[0]
     near, nearly = np.sum(distances < ROUNDED), np.sum(distances < REPEATED)
     is_seen = distances < (ROUNDED if near > 4 * (nearly - near) + 2 else SAME)
-    if not (group and whole_runs):
-        return is_seen
-    runs = table.filled_down(group).labels(group)
-    return np.isin(runs, runs[is_seen])
+    runs = table.filled_down(group).labels(group) if group else None
+    copies, twins = _coarse_copies(fit, rows, is_seen)
+    if copies.size:
+        is_named_alike = np.zeros(len(copies), bool)
+        if runs is not None and fit.group:
+            is_named_alike = runs[copies] == fit.data[fit.group].to_numpy(str)[twins]
+        if is_named_alike.mean() > 0.7:
+            is_seen[copies] = True
+        else:
+            message = (
+                f"{len(copies):,} rows of {table.source} repeat fitted rows, and their errors too, "
+                "as closely as a rounded copy would. They are taken as new. If they are copies, "
+                "leave them out: they test nothing, and would narrow a refit's band falsely."
+            )
+            table.warn(Notice("fitted-rows", message))
+    return np.isin(runs, runs[is_seen]) if runs is not None and whole_runs else is_seen
 
 
 def seen_notice(name: str, table: Table, is_seen: Array, consequence: str) -> Notice:

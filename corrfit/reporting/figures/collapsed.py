@@ -94,7 +94,7 @@ class CollapsedAxes:
             if (u := facts.unit(fit, n)) and (n == fit.response or n in fit.form.inputs)
         ]
         subject = fit.response if axis == "y" else self.along
-        words = facts.words(subject) if facts.meaning(fit, subject) else ""
+        words = facts.words(subject) if facts.meaning(fit.form, subject) else ""
         unit = f"   ({dimensional[0]})" if len(dimensional) == 1 else " [–]"
         formula = f"${latex.expression(tree, display=True)}${unit}"
         return f"{words}, rescaled as\n{formula}" if words else formula

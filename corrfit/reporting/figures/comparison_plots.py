@@ -119,11 +119,15 @@ def screened_parity(screening: ScreeningRecord) -> Figure:
     """The best published correlations against the measurements."""
     best = screening.ranking[:MOST_SCREENED]
     figure, axes = style.panels(screening, len(best), columns=4, size=(3.9, 4.0))
+    every = np.concatenate(
+        [[*screening.scores[n].predicted, *screening.scores[n].measured] for n in best["name"]]
+    )
+    span = every[np.isfinite(every)].min(), every[np.isfinite(every)].max()
     for panel, (name, error) in zip(axes, best[["name", "mape"]].to_numpy(), strict=True):
         own = screening.scores[name]
         shown = ~np.isnan(own.predicted)
         title = partial(style.label, own.quantity, unit_of(own.quantity))
-        style.parity(panel, own.measured[shown], own.predicted[shown], title)
+        style.parity(panel, own.measured[shown], own.predicted[shown], title, span=span)
         _title(panel, name, f"mean error {facts.percent(error)}")
     if len(best) < len(screening.ranking):
         figure.supxlabel(f"The best {len(best)} of {len(screening.ranking)}", fontsize=10)

@@ -2,18 +2,24 @@
 
 from itertools import combinations
 
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from corrfit.physics.quantities import unit_of
+from corrfit.physics.units import in_handy_unit
 from corrfit.planning.record import PlanRecord
 from corrfit.reporting.figures import style
 
 
 def conditions(plan: PlanRecord) -> Figure:
     """The fitted and the planned runs, among the candidates, and the band after each new run."""
-    fitted, offered, planned = (plan.conditions[k] for k in ("fitted", "candidate", "planned"))
-    names = list(map(str, planned.columns))
+    every, units = pd.concat(plan.conditions), {}
+    for name in (names := list(map(str, every.columns))):
+        units[name], every[name] = in_handy_unit(
+            name, unit_of(name), every[name], plan.stated_units
+        )
+    fitted, offered, planned = (every.xs(kind) for kind in ("fitted", "candidate", "planned"))
     pairs = (
         [names[:2], names[2:]]
         if len(names) == 4
@@ -31,10 +37,10 @@ def conditions(plan: PlanRecord) -> Figure:
         for order, place in enumerate(zip(planned[x], heights[2], strict=True), start=1):
             panel.annotate(str(order), place, (5, 3), textcoords="offset points", fontsize=8)
         style.scale(panel.xaxis, [*offered[x], *fitted[x]])
-        panel.set_xlabel(style.label(x, unit_of(x)))
+        panel.set_xlabel(style.label(x, units[x]))
         if rest:
             style.scale(panel.yaxis, [*heights[0], *heights[1]])
-            panel.set_ylabel(style.label(rest[0], unit_of(rest[0])))
+            panel.set_ylabel(style.label(rest[0], units[rest[0]]))
         else:
             panel.set_yticks([])
     if pairs:

@@ -56,7 +56,7 @@ def with_words(words: str, symbol: str) -> str:
 
 
 def label_in(fit: FitRecord, name: str, prefix: str = "") -> str:
-    return label(name, facts.unit(fit, name), prefix, bool(facts.meaning(fit, name)))
+    return label(name, facts.unit(fit, name), prefix, bool(facts.meaning(fit.form, name)))
 
 
 def panels(
@@ -134,9 +134,10 @@ def parity(
     predicted: np.ndarray,
     title: Callable[[str], str],
     labels: Any = None,
+    span: Any = (),
 ) -> None:
-    """`title` labels an axis, given `measured` or `predicted`."""
-    both = np.concatenate([measured, predicted[np.isfinite(predicted)]])
+    """`title` labels an axis, given `measured` or `predicted`. The axes also take in `span`."""
+    both = np.concatenate([measured, predicted[np.isfinite(predicted)], span])
     ends = np.array([both.min(), both.max()])
     panel.plot(ends, ends, color="black", linewidth=0.9)
     for share, dashes in ((0.2, "--"), (0.3, ":")):

@@ -4,9 +4,9 @@ import numpy as np
 
 from corrfit.comparison.screening.record import ScreeningRecord, by_reason
 from corrfit.errors import listing
-from corrfit.reporting import facts, latex
+from corrfit.reporting import citations, facts, latex
 
-WALL_MARK = "*"
+WALL_MARK, ROWS_A_PAGE = "*", 18
 
 
 def ranking(screening: ScreeningRecord) -> facts.Tabular:
@@ -20,6 +20,7 @@ def ranking(screening: ScreeningRecord) -> facts.Tabular:
             facts.percent(r["mape"]),
             facts.percent(r["median_ape"]),
             facts.percent(r["bias"], "+"),
+            f"{r['within_20']:.0%}",
             f"{r['within_30']:.0%}",
             f"{max(r['out_of_range'], 0.01):.0%}" if r["out_of_range"] else "",
         ]
@@ -32,6 +33,7 @@ def ranking(screening: ScreeningRecord) -> facts.Tabular:
         "mean err",
         "median err",
         "bias",
+        "±20%",
         "±30%",
         "out of range",
     ]
@@ -99,8 +101,48 @@ def skipped(screening: ScreeningRecord) -> list[str]:
 
 
 def as_latex(screening: ScreeningRecord) -> str:
-    """A table that needs no package."""
-    lines = [facts.SYNTHETIC] if screening.is_synthetic else []
-    table = ranking(screening)
-    rows = [[latex.escape(cell) for cell in row] for row in table.rows]
-    return "\n".join(latex.table(table.title, table.header, rows, 1, lines + footnotes(screening)))
+    """Tables that need no package, and cite the entries of `as_bibtex`."""
+    table, names = ranking(screening), list(screening.ranking["name"])
+    cited = [citations.of(name) for name in names]
+    labels, rows = [own.label for own in cited], []
+    for name, own, (first, *figures) in zip(names, cited, table.rows, strict=True):
+        choices, _, chosen = (
+            name.partition(":")[2].partition("@")
+            if ":" in name
+            else ("", "", name.partition("@")[2])
+        )
+        variant = ", ".join(filter(None, [chosen, *choices.split(",")])) or name
+        words = (
+            own.label + f", {variant}" * (labels.count(own.label) > 1) + first.removeprefix(name)
+        )
+        rows.append(
+            [
+                latex.escape(words) + rf"~\cite{{{own.key}}}" * bool(own.work),
+                *map(latex.escape, figures),
+            ]
+        )
+    notes = [facts.SYNTHETIC] * screening.is_synthetic
+    notes += [f"{WALL_MARK} Given the measured wall temperature."] * bool(
+        screening.ranking["needs_wall"].any()
+    )
+    lines = [f"% {latex.escape(line)}" for line in footnotes(screening)]
+    header = ["correlation", "rows", "failed", "mean", "median", "bias", "±20%", "±30%", "outside"]
+    title = (
+        f"Errors of published correlations in {facts.scored_quantity(screening)}: the mean and "
+        "median "
+        "size, the bias, the shares of the points within ±20% and ±30%, and the share outside the "
+        "published range."
+    )
+    for at in range(0, len(rows), ROWS_A_PAGE):
+        lines += latex.table(
+            "Continued." if at else title, header, rows[at : at + ROWS_A_PAGE], 1, notes, wrapped=0
+        )
+    return "\n".join(lines)
+
+
+def as_bibtex(screening: ScreeningRecord) -> str:
+    cited = {own.key: own for own in map(citations.of, screening.ranking["name"]) if own.work}
+    advice = (
+        "% Each note says what corrfit knows of the source. Check it against the paper itself.\n"
+    )
+    return "\n".join([advice, *(own.entry for own in cited.values())])

@@ -14,6 +14,8 @@ from corrfit.comparison.validation.record import (
 from corrfit.physics.quantities import unit_of
 from corrfit.reporting import facts
 
+# Of the bias's interval.
+WIDE = 0.5
 _ADVICE = {
     AGREES: "Pool the tables, which narrows the band:",
     SHIFTED: (
@@ -41,6 +43,13 @@ def _shift(share: float) -> str:
     return f"{facts.percent(abs(share))} {'above' if share > 0 else 'below'}"
 
 
+def _fails_beyond(result: ValidationRecord) -> bool:
+    outside = result.outside
+    return bool(
+        result.findings == [AGREES] and outside and outside.is_shifted and outside.coverage < 0.8
+    )
+
+
 def finding(result: ValidationRecord) -> str:
     score, kinds = result.score, result.findings
     quantity = facts.DIFFERENCES.get(result.quantity, result.quantity)
@@ -63,13 +72,17 @@ def finding(result: ValidationRecord) -> str:
         )
     if result.scatters_more:
         lines.append(f"The scatter is {result.scatter_ratio:.1f} times what was expected.")
+    if _fails_beyond(result):
+        lines.append("That holds only within the fitted range: the rows beyond it disagree.")
+    elif kinds == [AGREES] and score.bias["upper"] - score.bias["lower"] > WIDE:
+        lines.append("That interval is so wide that only a gross difference would have shown.")
     return " ".join(lines)
 
 
 def advice(result: ValidationRecord) -> tuple[str, str]:
     """In words, and as a command."""
     kinds = result.findings
-    kind = TREND if TREND in kinds else kinds[0]
+    kind = TREND if TREND in kinds or _fails_beyond(result) else kinds[0]
     if (command := result.commands.get(kind)) is None:
         return (
             "Measure more runs." if kind == TOO_FEW else "Compare the forms again, on both tables."
@@ -77,7 +90,12 @@ def advice(result: ValidationRecord) -> tuple[str, str]:
     if "pooled.nc" not in command and kind != TOO_FEW:
         return _OF_PUBLISHED.get(kind, "Refit its coefficients:"), command
     is_plain = kind in (SHIFTED, TREND) and command == result.commands[AGREES]
-    return "Pool the tables:" if is_plain else _ADVICE[kind], command
+    return (
+        "Check the calibrations and the hardware. If they are sound, pool the tables:"
+        if is_plain
+        else _ADVICE[kind],
+        command,
+    )
 
 
 def verdict(result: ValidationRecord) -> dict[str, str]:

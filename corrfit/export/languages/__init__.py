@@ -1,0 +1,1 @@
+"""The printing of a program in each language."""
