@@ -13,16 +13,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ROOT, measured, print_table, verdict
+from common import MEASUREMENTS, ROOT, print_table, verdict
 
 import corrfit
 
 REPEATS = 3
 PEERS = Path(__file__).parent / "peers"
 CORRFIT = [sys.executable, "-m", "corrfit"]
-R134A = measured("r134a-plain-tube.csv")
+R134A = MEASUREMENTS / "r134a-plain-tube.csv"
 SCREEN = [*CORRFIT, "screen", str(R134A), "--for", "flow-boiling", "--set", "fluid=R134a"]
 SCREEN += ["--group", "series", "--refit", "4"]
+BURNOUT = MEASUREMENTS / "chf-water-tubes.csv"
+WATER = ["--set", "fluid=water", "--map", "q=CHF", "--group", "Reference ID"]
+DISCOVER = [*CORRFIT, "discover", "--jobs", "2", "--out", "found"]
 SECOND_FIT = """
 import time, corrfit
 for where in ("run != '12-2'", "run != '33-1'"):
@@ -71,6 +74,8 @@ def write_tables(folder):
         larger["run"] += "/" + (place // len(table)).astype(str)
         larger[["Re", "Nu"]] *= rng.lognormal(0, 0.01, (rows, 2))
         larger.to_csv(folder / f"{rows}.csv", index=False, float_format="%.6g")
+    offered = larger[:5000][["Re", "Pr", "T_w", "T_b", "x_over_D", "roughness", "D"]]
+    offered.to_csv(folder / "candidates.csv", index=False)
     for channels in (1, 250):
         z = np.linspace(0.002, 3, 10_000 // channels)
         tube = pd.DataFrame({"fluid": "R134a", "T_in": 285, "P_in": 6e5, "D": 0.008, "z": z})
@@ -100,6 +105,7 @@ def jobs():
         "compare": [*CORRFIT, "compare", "hydrogen.csv", "colburn-bulk", "--group", "run"],
     }
     others["size"] = [*CORRFIT, "size", str(ROOT / "examples/evaporator.toml"), "--duty", "3 kW"]
+    others["plan"] = [*CORRFIT, "plan", "fit.nc", "--candidates", "candidates.csv"]
     for rows in (1000, 10_000, 100_000):
         others |= {f"fit {rows}": fit(rows), f"predict {rows}": predict(rows)}
     return fits, others
@@ -156,6 +162,9 @@ def main():
         }
         # It takes minutes, so it runs once to compile, and once to be timed.
         screens = [run(SCREEN, folder, "cache-0") for _ in range(2 * R134A.exists())]
+        searches = {"hydrogen": ["niino-hydrogen", "Nu", "--solve-for", "T_w"]}
+        searches |= {"burnout": [str(BURNOUT), "q", *WATER]} if BURNOUT.exists() else {}
+        searched = {n: run([*DISCOVER, *own], folder, "cache-0") for n, own in searches.items()}
     last = rounds[-1]
     warm = {label: statistics.median(each[label].seconds for each in rounds) for label in last}
     rate = {label: smallest_ess(last[label].output) / warm[label] for label in fits}
@@ -179,7 +188,7 @@ def main():
     first, second = np.median(
         [[float(t) for t in each["second"].output.split()] for each in rounds], axis=0
     )
-    warm |= {"first": first, "second": second}
+    warm |= {"first": first, "second": second} | {n: own.seconds for n, own in searched.items()}
     # What, the two times whose ratio is taken, and the greatest ratio allowed.
     ratios = [
         ("`fit`, over plain PyMC", "corrfit fit", "plain PyMC", 1),
@@ -189,6 +198,8 @@ def main():
         ("`predict --solve-for T_w`, over `predict`", "solve", "predict 1000", 3),
         ("`compare`, 32 runs held out, over `fit`", "compare", "corrfit fit", 2),
         ("`size`, 1,000 draws, over `fit`", "size", "corrfit fit", 3),
+        ("`plan`, 8 runs from 5,000, over `fit`", "plan", "corrfit fit", 2),
+        ("`discover`, hydrogen, over `fit`", "hydrogen", "corrfit fit", 15),
         ("`--help`, over importing pandas", "help", "pandas", 1),
         ("`forms`, over importing pandas", "forms", "pandas", 1),
         ("`fit`, 10,000 rows over 1,000", "fit 10000", "fit 1000", 3),
@@ -196,6 +207,8 @@ def main():
         ("`predict`, 100,000 rows over 10,000", "predict 100000", "predict 10000", 10),
         ("`predict`, 100,000 rows, over `fit`", "predict 100000", "corrfit fit", 2),
     ]
+    if "burnout" in searched:
+        ratios.append(("`discover`, critical heat flux, over `fit`", "burnout", "corrfit fit", 40))
     if screens:
         warm["screen"] = screens[-1].seconds
         ratios.append(
@@ -236,6 +249,9 @@ def main():
         )
         for n, own in marches.items()
     ]
+    if "burnout" in searched:
+        what = "`discover`, critical heat flux: a process's peak memory in GB"
+        lines.append((what, "", searched["burnout"].gigabytes, 1.5))
     print_table(
         ["job", "times", "measured", "at most"],
         [[what, times, f"{value:.2f}", most] for what, times, value, most in lines],

@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,11 +98,12 @@ def _modelica(folder, calls):
         count += 1 + ("band" in entry)
     head = f"function run input Real one; output Real y[{count}]; protected Real a, b; algorithm"
     (folder / "run.mo").write_text("\n".join([head, *lines, "end run;"]))
-    script = (
-        'setCompiler("gcc"); loadFile("fitted.mo"); loadFile("run.mo"); run(1.0); getErrorString();'
-    )
+    script = 'loadFile("fitted.mo"); loadFile("run.mo"); run(1.0); getErrorString();'
     (folder / "main.mos").write_text(script)
-    printed = _run(folder, "omc", "-d=noevalfunc,gen", "main.mos")
+    # conda-forge's omc looks for the compiler that built it, and not for its own libraries.
+    libraries = Path(shutil.which("omc")).resolve().parents[1] / "lib"
+    settings = [r"MAKEFLAGS=CC=gcc LINK=gcc\ -shared", f"LIBRARY_PATH={libraries}"]
+    printed = _run(folder, "env", *settings, "omc", "-d=noevalfunc,gen", "main.mos")
     assert (found := re.search(r"^\{(.*)\}$", printed, re.MULTILINE)), printed
     return found[1].split(",")
 

@@ -9,6 +9,7 @@ import pytest
 from helpers import short_chains, warned
 from scipy import stats
 from simulate import planted
+from simulated_rig import errors_of, rig_of, simulated
 
 import corrfit
 from corrfit import InputError
@@ -149,3 +150,36 @@ def test_the_advised_command_runs_and_finds_the_shift(command, file, tmp_path, m
     assert command(*shlex.split(printed["command"])[1:]).code == 0
     levels = [v for n, v in corrfit.load("pooled.nc").point.items() if "[" in n]
     assert levels[1] / levels[0] == pytest.approx(1.15, abs=0.025)
+
+
+def test_a_coarsely_rounded_copy_is_not_new_but_a_repeat_is(fit):
+    copy = OLD.assign(Nu=OLD["Nu"].map(lambda v: round(v / 2) * 2), Pr=OLD["Pr"].round(1))
+    with pytest.raises(InputError, match="was fitted to all the rows"):
+        fit.validate(copy)
+    assert "rounded copy" in " ".join(
+        map(str, fit.validate(copy.assign(run=copy["run"] + 500)).warnings)
+    )
+    noise = np.random.default_rng(0).lognormal(0, 0.03, len(OLD))
+    repeat = fit.validate(OLD.assign(Nu=fit.predict(OLD)["median"] * noise))
+    assert repeat.score.runs >= 39
+
+
+def test_it_does_not_advise_plain_pooling_if_the_rows_beyond_the_range_disagree(fit):
+    beyond = new(2).assign(Re=lambda t: 100 * t["Re"], run=lambda t: t["run"] + 50)
+    result = fit.validate(pd.concat([new(), beyond]))
+    assert "beyond it disagree" in result.verdict and "--correction" in result.to_dict()["command"]
+
+
+def test_a_refit_keeps_the_sensors_of_both_logs_whether_or_not_the_rig_is_given_again():
+    form, rig = "h = C * h_liq * Bo^m * X_tt^n", rig_of()
+    logs = [simulated(0, 8)[0], simulated(1, 6, errors_of(0), first=9)[0]]
+    with short_chains():
+        first, both = (corrfit.fit(form, own, rig=rig) for own in (logs[0], logs))
+        refit = corrfit.fit(first, logs[1])
+    found, wanted = (
+        {s.label: (s.stated, s.effect) for s in f.systematic.sensors} for f in (refit, both)
+    )
+    assert len(wanted) == 7
+    for label, sizes in wanted.items():
+        assert found[label] == pytest.approx(sizes, rel=0.02)
+    assert first.validate(logs[1]).bias == pytest.approx(first.validate(logs[1], rig=rig).bias)

@@ -156,3 +156,15 @@ def test_the_command_writes_a_run_sheet_in_the_user_s_units(rig, command, tmp_pa
     assert list(sheet) == ["order", *settings] and set(sheet["m_dot [kg/h]"]) < {40, 60, 80}
     assert [run["m_dot [kg/h]"] for run in printed["runs"]] == list(sheet["m_dot [kg/h]"])
     assert (tmp_path / "next-conditions.png").exists()
+
+
+def test_a_liquid_s_runs_stay_liquid_and_a_cooled_sheet_says_so():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"G": rng.uniform(800, 3000, 30), "T_b": rng.uniform(320, 360, 30)})
+    rows = rows.assign(fluid="water", P=1e5, D=0.01, q=rng.uniform(5e4, 1e5, 30), is_heated=0)
+    rows["T_w"] = rows["T_b"] - rows["q"] / (25 * rows["G"] ** 0.8 * rng.lognormal(0, 0.03, 30))
+    with short_chains():
+        fit = corrfit.fit(POWER_LAW, rows)
+    plan = fit.plan(4, within={"T_b": "50..130 degC"}, limit="320 K")
+    assert (plan.runs["T_b [degC]"] < 99.7).all() and "would be vapour" in str(plan.warnings)
+    assert not plan.runs["is_heated"].any() and (plan.runs["lowest T_w [K]"] > 320).all()

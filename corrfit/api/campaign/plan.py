@@ -59,7 +59,8 @@ def _from_ranges(
         )
     frame = drawn(settings, CHANNELS if template.position else POINTS, seed)
     flags: dict[str, Any] = {key: own for key, own in reading.items() if own}
-    table = read_rows(frame, None, None, True, **{"physics": fit.form.physics} | flags)
+    flags.setdefault("physics", fit.form.physics)
+    table = read_rows(frame, None, None, True, **flags)
     table = replace(table, source="the candidates", rows=np.arange(len(table)) + 1)
     spans = (
         f"{s.name} {s.low:.4g}{f' to {s.high:.4g}' * (s.low < s.high)} {s.unit}".strip()

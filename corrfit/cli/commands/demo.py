@@ -119,7 +119,7 @@ def _sizing(out: Path, seed: int) -> Section:
     from corrfit.reporting.terminal import paragraph
 
     output.say("Sizing an evaporator ...")
-    design = corrfit.size(EXCHANGER, duty="3 kW", seed=seed)
+    design: Any = corrfit.size(EXCHANGER, duty="3 kW", seed=seed)
     said = verdict.of(design)
     lines = [f"{heading}: {text}" for heading, text in [*said.points.items()][:3]]
     lines += [f"Take care: {own.messages[0]}" for own in said.actions]
@@ -129,7 +129,7 @@ def _sizing(out: Path, seed: int) -> Section:
     print(f"\n{section.heading}", *(paragraph(line, "  ") for line in lines), sep="\n", flush=True)
     section.pictures.append(
         report.Illustration.of(design, "profile", corrfit.plots.exchanger_profile)
-    )  # type: ignore[arg-type]
+    )
     with writing(out / "evaporator.png") as sink:
         sink.write(section.pictures[0].png)
     return section

@@ -106,7 +106,11 @@ class Language:
     def _symbolic(self, node: ast.expr) -> Any:
         """Numbers are symbols too, so that SymPy does not multiply them together."""
         match node:
-            case ast.BinOp(base, ast.Pow(), ast.Constant(value=2 | 3 | 4 as power)):
+            case ast.BinOp(base, ast.Pow(), ast.Constant(value=float() as power)) if power in (
+                2,
+                3,
+                4,
+            ):
                 return self._symbolic(base) ** int(power)
             case ast.BinOp(left, op, right):
                 return ex.ARITHMETIC[type(op)](self._symbolic(left), self._symbolic(right))
@@ -263,7 +267,7 @@ def indented(lines: Iterable[str]) -> list[str]:
 
 def in_parts(value: bytes | str, quoted: str, coded: str, is_plain: Any) -> list[str]:
     """Runs of plain characters in quotes, and each other by its code."""
-    parts, run = [], ""
+    parts, run = list[str](), ""
     for code in [*(value if isinstance(value, bytes) else map(ord, value)), None]:
         if run and (code is None or not is_plain(code) or len(run) == 40):
             parts, run = [*parts, quoted.format(run)], ""

@@ -93,7 +93,7 @@ class _Point:
         own = self.correction
         apart = self.distances("centres", own.axes, own.centres)
         hold = self.function.let("hold", own.hold({}))
-        return self.function.let("basis", hold * matern(apart / own.length))  # type: ignore[arg-type]
+        return self.function.let("basis", hold * matern(apart / own.length))
 
     @cached_property
     def shift(self) -> Any:

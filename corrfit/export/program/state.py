@@ -58,7 +58,7 @@ def definitions(portable: Portable, of_paper: Sequence[str] = ()) -> Route:
     for name in dict.fromkeys([*of_paper, *portable.inputs, *portable.limits]):
         steps = route(name, had, physics) if had >= known & {name} else {}
         steps = route(name, known, physics) or {} if steps is None else steps
-        wanted, kept = {name}, {}
+        wanted, kept = {name}, dict[str, Rule]()
         for step, rule in reversed(steps.items()):
             if step in wanted and step not in known and _is_formula(rule):
                 wanted, kept = wanted | {*rule.inputs}, {step: rule} | kept
