@@ -55,7 +55,7 @@ class Band:
         curve, new = fit.curve.to_scale(drawn.curve), fit.curve.to_scale(drawn.new)
         self.stated, self.kelvins = forecast.typical_variance, 0.0
         own = np.broadcast_to(self.own_scatter(inputs, 1.0), len(rows))
-        self.typical_size = self.scatter * float(np.median(own))
+        size = self.scatter * float(np.median(own))
         # At exact inputs, every row has the same errors but for their size.
         self.errors = np.nanmedian(
             (new - curve)[:: len(rows) // 9 + 1] / own[:: len(rows) // 9 + 1, None], axis=0
@@ -75,7 +75,8 @@ class Band:
         self.band_factor, of_new = factor_and_miss(new, own)
         # The most that it is off `predict` on the fitted rows: at an end, and at the median.
         self.miss = max(of_curve, of_new)
-        self.departure = self._miss(centre, quantile(curve, [0.5])[0], self.typical_size)
+        self.departure = self._miss(centre, quantile(curve, [0.5])[0], size)
+        self.typical_reach = float(np.median(self.reach(self.band_factor, variance, own, far)))
         thermometers = Member.of(fit).thermometers
         self.stated -= sum(posterior.response_variances[name] for name in thermometers)
         self.kelvins = sum(sd**2 for sd in thermometers.values())

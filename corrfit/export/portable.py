@@ -1,7 +1,7 @@
 """What every export takes from a fit, or from a published set."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,10 @@ from corrfit.physics.quantities import QUANTITIES, unit_of
 from corrfit.prediction.bands import bands
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.members import Member
+from corrfit.prediction.transfer.conventions import columns_of, own_conventions
 from corrfit.prediction.transfer.extrapolation import CONDITIONS, published_range
 from corrfit.reporting import facts, regional_facts
+from corrfit.tables.blends import has_blend
 from corrfit.tables.opening import open_table
 from corrfit.tables.usable import where_readable
 from corrfit.uncertainty.domain import Domain
@@ -37,6 +39,8 @@ class Portable:
 
     has_band = is_median_drawn = is_band_drawn = is_synthetic = False
     band: Band
+    # What the fitted table defined in its own way, which therefore stays an argument.
+    own_columns: Set[str] = frozenset()
 
     def __init__(self, source: Form | FitRecord) -> None:
         self.member = Member.of(source)
@@ -97,7 +101,15 @@ class Portable:
         return own.get(name, unit_of(name))
 
     def meaning(self, name: str) -> str:
+        if name in self.own_columns:
+            return f"{facts.words(name) or name}, as the fitted table had it"
+        if name == "T_sat" and self.has_glide:
+            return "the blend's own temperature, at the local pressure and quality"
         return facts.meaning(self.member.form, name)
+
+    @property
+    def has_glide(self) -> bool:
+        return has_blend(self.fluids) and not self.member.has_bubble_point
 
     @property
     def equations(self) -> list[tuple[str, ast.expr]]:
@@ -139,7 +151,7 @@ class Fitted(Portable):
         super().__init__(fit := fit if whole else fit.form_alone())
         self.fit, self.name, self.is_synthetic = fit, fit.name, fit.is_synthetic
         self.values = {n: v for n, v in facts.rounded(fit).items() if n not in self.levels}
-        self.band = Band(fit, self.values, whole)
+        self.band, self.own_columns = Band(fit, self.values, whole), own_conventions(fit)
         self.is_median_drawn = self.band.departure > CLOSE_ENOUGH
         self.is_band_drawn = self.is_median_drawn or (whole and self.band.miss > ENDS_CLOSE_ENOUGH)
 
@@ -185,6 +197,41 @@ class Fitted(Portable):
         return super().sources + [f"Data: {citation}."] * bool(citation)
 
     @property
+    def direction(self) -> str:
+        """Whether the flow was heated, and on which side of it a solved wall lies."""
+        form, data = self.form, self.fit.data
+        if form.physics != "single-phase":
+            sums = {"dT_sat": "T_sat + dT_sat", "dT_cond": "T_sat - dT_cond"}
+            return (
+                f"The wall's temperature is {sums[form.response]}." if form.response in sums else ""
+            )
+        seen = (
+            set(data["is_heated"] > 0.5)
+            if "is_heated" in data
+            else {True}
+            if "T_w" in data
+            else set()
+        )
+        words = " or ".join(CONDITIONS["is_heated"][own] for own in sorted(seen))
+        wall = " or ".join(f"T_b {'-+'[own]} dT" for own in sorted(seen or {True}))
+        return f"It is for {words}." * bool(seen) + f" The wall's temperature is {wall}." * (
+            form.response == "dT"
+        )
+
+    @property
+    def _of_columns(self) -> str:
+        if own := sorted(self.own_columns):
+            return (
+                f"The fitted table's {listing(own, 30)} differ from what corrfit or CoolProp would "
+                "give. Work them out as that table did."
+            )
+        given = sorted(columns_of(self.fit) & {*self.inputs})
+        return (
+            f"The fitted table gave {listing(given, 30)}. Check that they are meant as here."
+            * bool(given)
+        )
+
+    @property
     def fidelity(self) -> str:
         if self.left_out:
             return (
@@ -217,6 +264,8 @@ class Fitted(Portable):
             facts.SYNTHETIC + "." if fit.is_synthetic else "",
             f"Fitted to {facts.overview(self.summed or fit)}",
             *regional_facts.correction(fit),
+            self.direction,
+            self._of_columns,
             *errors,
             self.fidelity,
             drawn if with_draws else linear * with_band,

@@ -1,5 +1,6 @@
 """What a paper says of a correlation, as a LaTeX fragment that needs no package."""
 
+import ast
 import re
 import textwrap
 
@@ -26,22 +27,24 @@ def _symbol(name: str) -> str:
     return f"${_in_maths(latex.symbol(name))}$" if is_name else latex.escape(name)
 
 
-def _equations(portable: Portable) -> list[str]:
+def _equations(equations: list[tuple[str, ast.expr]], is_numbered: bool = True) -> list[str]:
     lines = []
-    for place, (formula, *more) in enumerate(broken(portable.equations)):
+    for place, (formula, *more) in enumerate(broken(equations)):
         if more:
             rows = " \\\\[2ex]\n".join(rf"\displaystyle {row}" for row in (formula, *more))
             formula = f"\\begin{{array}}{{l}}\n{rows}\n\\end{{array}}"
         formula = _in_maths(formula)
         lines += (
-            [rf"\[ {formula} \]"] if place else [r"\begin{equation}", formula, r"\end{equation}"]
+            [rf"\[ {formula} \]"]
+            if place or not is_numbered
+            else [r"\begin{equation}", formula, r"\end{equation}"]
         )
     return lines
 
 
 def _band(portable: Fitted) -> str:
     fit, band = portable.fit, portable.band
-    low, high = fit.curve.from_scale(band.band_factor * band.typical_size * np.array([-1, 1]))
+    low, high = fit.curve.from_scale(band.typical_reach * np.array([-1, 1]))
     reach = f"within ±{high:.3g} {latex.unit(fit.curve.unit)} of"
     if fit.curve.on_logs:
         reach = f"between {low:.2f} and {high:.2f} times"
@@ -54,48 +57,53 @@ def _band(portable: Fitted) -> str:
 def _method(portable: Fitted) -> list[str]:
     fit, whole = portable.fit, portable.summed or portable.fit
     runs = f" in {whole.data[whole.group].nunique()} groups" if whole.group else ""
-    quantity, error = _symbol(whole.response), whole.error
-    version = fit.provenance.versions.get("corrfit", "")
-    solved = ", for which the equation is solved with the heat balance" * bool(fit.form.relation)
+    points = "synthetic points" if fit.is_synthetic else "measurements"
+    error, design = whole.error, None if fit.form.relation else whole.design_error
+    solved = ", for which the equation is solved with the heat balance," * bool(fit.form.relation)
     sentences = [
-        f"The coefficients were fitted to {whole.rows:,} "
-        f"{'synthetic points' if fit.is_synthetic else 'measurements'}{runs} by Bayesian "
-        f"inference (corrfit {version}), with {fit.curve.errors.description} errors in ",
-        f"{solved}. "
-        + "A jackknife over groups allows for the errors that a group's points share. " * bool(runs)
-        + "The form was chosen by a search on the same data, which flatters the next figures. "
-        * ("chosen_on" in fit.form.record)
-        + f"On these data the mean absolute error is {facts.percent(error.mape)}, with "
-        f"{error.within_20:.0%} of the points within ±20% and {error.within_30:.0%} within ±30%. ",
+        f"The coefficients were fitted to {whole.rows:,} {points}{runs} by Bayesian inference "
+        f"(corrfit {fit.provenance.versions.get('corrfit', '')}).",
+        f"The errors in {whole.response}{solved} were taken as {fit.curve.errors.description}.",
+        "A jackknife over groups allows for the errors that a group's points share." * bool(runs),
+        "A search chose the form on the same data, which flatters the next figures."
+        * ("chosen_on" in fit.form.record),
+        f"On these data the mean absolute error is {facts.percent(error.mape)}, with "
+        f"{error.within_20:.0%} of the points within ±20% and {error.within_30:.0%} within ±30%.",
+        f"With the wall temperature unknown, that of {design.quantity} is "
+        f"{facts.percent(design.errors.mape)}."
+        if design
+        else "",
+        _band(portable),
+        portable.direction,
     ]
-    first, second = (latex.escape(own) for own in sentences)
-    text = f"{first} {quantity}{second}"
-    if (design := whole.design_error) and not fit.form.relation:
-        share = latex.escape(facts.percent(design.errors.mape))
-        text += (
-            f" With the wall temperature unknown, that of {_symbol(design.quantity)} is {share}."
-        )
-    return [text, latex.escape(_band(portable))]
+    names = {whole.response, "T_b", "T_sat", "dT", "dT_sat", "dT_cond"}
+
+    def word(text: str) -> str:
+        name = text.rstrip(".,")
+        return _symbol(name) + text[len(name) :] if name in names else latex.escape(text)
+
+    return [" ".join(map(word, own.split())) for own in sentences if own]
 
 
 def _coefficients(portable: Fitted) -> list[str]:
-    """They are known by their values, since the equations have no symbols for most."""
     if not portable.values:
         return []
     summary, rows = portable.fit.summary(), []
     for key, value in portable.values.items():
         name, _, label = key.partition("[")
         role = latex.escape(portable.form.coefficients[name].meaning)
-        role = f"{_symbol(name)} ({latex.escape(label[:-1])})" if label else role
+        role = f"{_symbol(name)} ({latex.escape(label[:-1])})" if label else role or _symbol(name)
         ends = (latex.number(float(own)) for own in facts.estimates(summary.loc[key])[1:])
         rows.append([role, *(f"${own}$" for own in (latex.number(value), *ends))])
     title = (
         f"The fitted coefficients, with {portable.fit.level * 100:g}% intervals. They are "
         "correlated, so use the values as a set."
     )
-    first = 0 if any(row[0] for row in rows) else 1
-    header = ["", "value", "lower", "upper"][first:]
-    return latex.table(title, header, [row[first:] for row in rows], 1 - first)
+    form, lines = portable.form, latex.table(title, ["", "value", "lower", "upper"], rows, 1)
+    if all(own.meaning for own in form.coefficients.values()):
+        return lines
+    symbolic = [(form.written.response, form.equation), *reversed(form.terms.items())]
+    return ["In the symbols of the table of coefficients,", *_equations(symbolic, False), *lines]
 
 
 def _nomenclature(portable: Portable) -> list[str]:
@@ -106,7 +114,8 @@ def _nomenclature(portable: Portable) -> list[str]:
     names += [*portable.limits, *rules, *(n for rule in rules.values() for n in rule.inputs)]
     rows = []
     for name in dict.fromkeys(names):
-        words = portable.meaning(name) and (facts.words(name) or portable.meaning(name))
+        is_plain = portable.meaning(name) == facts.meaning(portable.form, name) != ""
+        words = (is_plain and facts.words(name)) or portable.meaning(name)
         meaning, unit = latex.escape(words or "as in the data"), latex.unit(portable.unit(name))
         if own := portable.levels.get(name):
             meaning, unit = latex.escape(f"a coefficient for each {own.column}"), ""
@@ -135,7 +144,9 @@ def write(portable: Portable, path: PathLike) -> bool:
     remarks = [f"{portable.title}.", *portable.remarks(with_band=False)]
     advice = (textwrap.wrap(own, 96, subsequent_indent="  ") for own in remarks)
     lines = [f"% {line}".encode("ascii", "replace").decode() for own in advice for line in own]
-    lines += [rf"\textbf{{{facts.SYNTHETIC}.}}"] * portable.is_synthetic + _equations(portable)
+    lines += [rf"\textbf{{{facts.SYNTHETIC}.}}"] * portable.is_synthetic + _equations(
+        portable.equations
+    )
     if isinstance(portable, Fitted):
         lines += [
             *_method(portable),

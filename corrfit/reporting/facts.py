@@ -246,7 +246,7 @@ def limits(fit: FitRecord) -> dict[str, tuple[float, float]]:
     """The fitted range of each input, and then of each operating condition behind them."""
     member, inputs = Member.of(fit), fit.curve.names
     conditions = sorted((member.watched() & set(member.ranges)) - set(inputs))
-    return {name: member.ranges[name] for name in inputs + conditions}
+    return {name: member.ranges[name] for name in inputs + conditions if name in member.ranges}
 
 
 def valid_range(fit: FitRecord) -> Tabular:

@@ -39,7 +39,7 @@ def test_clustering_suggests_a_column_or_row_order():
 def test_a_slipped_decimal_point_is_named():
     table = simulate(LM, 0)
     table.loc[17, "h"] *= 10
-    assert "Rows 17 lie" in warned(corrfit.fit(LM, table, group="run"), "outlier")
+    assert "Row 17 lies" in warned(corrfit.fit(LM, table, group="run"), "outlier")
 
 
 def test_a_single_phase_wall_above_the_boiling_point():

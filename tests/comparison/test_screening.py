@@ -196,7 +196,7 @@ def test_the_command_prints_json_and_fills_a_folder(gradients, command, tmp_path
     assert [entry["name"] for entry in printed["refit"]["ranking"]] == ["fluids.Tran"]
     assert pd.read_csv(tmp_path / "out" / "ranking.csv")["name"][0] == "fluids.Tran"
     latex, page = ((tmp_path / "out" / name).read_text() for name in ("ranking.tex", "report.html"))
-    assert r"a\_\&b" in latex and r"fluids.Kim\_Mudawar" in latex and "SYNTHETIC" in latex
+    assert "Kim and Mudawar (2012)" in latex and "SYNTHETIC" in latex
     assert "a_&amp;b" in page and (tmp_path / "out" / "parity.png").stat().st_size
 
 

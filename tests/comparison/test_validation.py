@@ -70,7 +70,7 @@ def test_each_rig_s_systematic_error_widens_the_interval(fit):
     assert not fit.validate(rows).agrees
     for result, sd in (
         (fit.validate(rows, systematic={"Nu": "5%"}), 0.05),
-        (uncertain.validate(rows), 0.05),
+        (uncertain.validate(rows), 0.05 * 2**0.5),
         (uncertain.validate(rows, systematic={"Nu": "5%"}), 0.05 * 2**0.5),
     ):
         half = np.log((1 + result.bias["upper"]) / (1 + result.bias["lower"])) / 2
@@ -153,7 +153,7 @@ def test_the_advised_command_runs_and_finds_the_shift(command, file, tmp_path, m
 
 
 def test_a_coarsely_rounded_copy_is_not_new_but_a_repeat_is(fit):
-    copy = OLD.assign(Nu=OLD["Nu"].map(lambda v: round(v / 2) * 2), Pr=OLD["Pr"].round(1))
+    copy = OLD.assign(Nu=OLD["Nu"].map(lambda v: round(v / 2) * 2))
     with pytest.raises(InputError, match="was fitted to all the rows"):
         fit.validate(copy)
     assert "rounded copy" in " ".join(

@@ -40,9 +40,11 @@ def evaluated(equation, rows):
     return values[name]
 
 
-def test_a_planted_transition_is_found_and_an_idle_input_left_out(found):
+def test_a_planted_transition_is_found_and_an_idle_input_does_little(found):
     truth = planted(50, runs=100, scatter=0)
-    assert set(found.form.inputs) == {"Re", "Pr"} and "(1 + " in found.equation
+    assert "(1 + " in found.equation
+    smooth, rough = (evaluated(found.equation, truth.assign(eD=own)) for own in (1e-5, 1e-3))
+    assert np.max(abs(rough / smooth - 1)) < 0.05
     assert np.mean(abs(evaluated(found.equation, truth) / truth["Nu"] - 1)) < 0.025
     assert found.error.mape < 0.06 < found.ladder["mape"][0]
 
@@ -72,7 +74,7 @@ def test_the_bands_hold_new_runs_and_the_truth(found, folder):
 
 
 def test_it_is_tame_just_beyond_the_data(found):
-    beyond = pd.DataFrame({"Re": [3e3, 7e5], "Pr": [0.7, 30]})
+    beyond = pd.DataFrame({"Re": [3e3, 7e5], "Pr": [0.7, 30], "eD": 1e-4})
     truth = (
         0.023 * beyond["Re"] ** 0.8 * beyond["Pr"] ** 0.4 * (1 + (beyond["Re"] / 4e4) ** 3) ** -0.2
     )

@@ -151,7 +151,7 @@ def test_a_fit_to_end_pressures_predicts_exports_and_reports_its_friction_factor
     assert module["predict"](Re=5e4) == expected
     for kind, name in (("excel", "f.xlsx"), ("latex", "f.tex")):
         fit.export(kind, tmp_path / name)
-    assert "dp\\_total" in (tmp_path / "f.tex").read_text()
+    assert r"errors in $\Delta p_{total}$" in (tmp_path / "f.tex").read_text()
     fit.report(tmp_path / "report.html")
     assert "at_points" not in (tmp_path / "report.html").read_text("utf-8") + str(fit)
 

@@ -153,3 +153,41 @@ def test_the_check_fails_once_a_coefficient_is_changed(tmp_path):
 def test_what_cannot_be_exported_is_refused(source, to, file, message, tmp_path):
     with pytest.raises(corrfit.InputError, match=message):
         corrfit.load(source).export(to, tmp_path / file)
+
+
+def test_what_the_table_defined_in_its_own_way_is_never_derived(tmp_path):
+    rows = simulated(0, 10)[1].drop(columns=["T_w", "curve"]).assign(mu_v=2e-5)
+    rows["h_liq"] = 3.0 * rows["G"] ** 0.8
+    fit = corrfit.fit("h = C * h_liq * Bo^m * X_tt^n", rows, group="run")
+    names = arguments_of(fit, tmp_path)["predict_from_fluid"]
+    assert {"h_liq", "mu_v"} <= {*names} and "Bo" not in names
+    found = runpy.run_path(str(tmp_path / "names.py"))["predict_from_fluid"](
+        *rows[names].T.to_numpy()
+    )
+    np.testing.assert_allclose(found, fit.predict(rows)["median"], rtol=0.005)
+    with pytest.raises(corrfit.InputError, match="to follow from it"):
+        fit.plot("trend", along="x")
+    assert "mu_v by up to" in str(fit.predict(rows.drop(columns="mu_v")).attrs["warnings"])
+
+
+def test_a_blend_s_temperature_is_not_taken_for_its_bubble_point(tmp_path):
+    rows = simulated(0, 10)[1].drop(columns=["T_w", "curve"]).assign(fluid="R407C")
+    fit = corrfit.fit("h = C * q^m * T_sat^n", rows, fix={"n": 1})
+    assert "T_sat" in arguments_of(fit, tmp_path)["predict"]
+    assert "predict_from_fluid" not in arguments_of(fit, tmp_path)
+    assert "local pressure and quality" in (tmp_path / "names.py").read_text()
+
+
+def test_a_form_may_read_the_direction_of_the_heat_and_a_solution_keeps_its_name(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"G": rng.uniform(2e3, 6e3, 40), "T_b": rng.uniform(300, 330, 40)})
+    rows = rows.assign(fluid="MEG 30%", P=3e5, D=0.01, q=5e4, is_heated=[0, 1] * 20)
+    rise = rows["q"] / (12 * rows["G"] ** 0.8 * rng.lognormal(0, 0.03, 40))
+    rows["T_w"] = rows["T_b"] + rise * (2 * rows["is_heated"] - 1)
+    fit = corrfit.fit("Nu = C * Re^m * Pr^(0.3 + b * is_heated)", rows)
+    names, module = arguments_of(fit, tmp_path), runpy.run_path(str(tmp_path / "names.py"))
+    given = {e: rows[names[e]].T.to_numpy() for e in ("predict_from_fluid", "in_range_from_fluid")}
+    found = module["predict_from_fluid"](*given["predict_from_fluid"])
+    np.testing.assert_allclose(found, fit.predict(rows)["median"], rtol=0.005)
+    assert module["in_range_from_fluid"](*given["in_range_from_fluid"]).all()
+    assert "Where it holds" in str(fit) and "a cooled fluid or a heated" in module["__doc__"]

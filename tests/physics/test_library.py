@@ -128,7 +128,7 @@ def test_a_row_that_a_function_fails_on_is_named():
         corrfit.load("ht.Thome").predict(rows)
     predicted = corrfit.load("ht.Thome").predict(rows, skip_bad_rows=True)
     assert list(predicted["median"].isna()) == [False, True, False]
-    assert "D = 0.008 is outside the published" in warned(predicted, "extrapolated")
+    assert "D = 8 mm is outside the published" in warned(predicted, "extrapolated")
 
 
 @pytest.mark.parametrize(

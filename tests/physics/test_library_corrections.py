@@ -120,9 +120,9 @@ def test_a_fit_keeps_the_library_values_that_it_was_made_with(installed, tmp_pat
 @pytest.mark.parametrize(
     ("name", "rows", "why"),
     [
-        ("fluids.Tran", VAPOUR | {"D": [0.0025, 0.05]}, "D = 0.05"),
-        ("fluids.Chen_Friedel", VAPOUR | {"D": [0.002, 0.05]}, "D = 0.05"),
-        ("friedel@friedel", VAPOUR | {"D": [0.008, 0.001]}, "D = 0.001"),
+        ("fluids.Tran", VAPOUR | {"D": [0.0025, 0.05]}, "D = 50 mm"),
+        ("fluids.Chen_Friedel", VAPOUR | {"D": [0.002, 0.05]}, "D = 50 mm"),
+        ("friedel@friedel", VAPOUR | {"D": [0.008, 0.001]}, "D = 1 mm"),
         ("ht.turbulent_Nunner", {"Re": 1e5, "Pr": [0.7, 7]}, "Pr = 7"),
         ("fluids.Colebrook", {"Re": [1e4, 500]}, "Re = 500"),
         ("fluids.Blasius", {"Re": 1e5, "eD": [1e-5, 0.01]}, "Re_rough"),

@@ -65,7 +65,11 @@ def test_one_scatter_for_such_a_table_is_warned_of_and_has_the_same_coefficients
     table = uneven(2, runs=60, bent=False, widening=0.5)
     fit, default = quick(table, scatter="constant"), quick(table)
     low = float(warned(fit, "uneven-band").split("for q from ")[1].split()[0])
-    assert low > 9e4 and "lie under it" in warned(fit, "uneven-band")
+    assert (
+        low > 90
+        and " kW/m2" in warned(fit, "uneven-band")
+        and "lie under it" in warned(fit, "uneven-band")
+    )
     assert fit.summary().equals(default.summary())
 
 

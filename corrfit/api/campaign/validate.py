@@ -9,7 +9,6 @@ from typing import Any
 
 from corrfit.api.display import Showable
 from corrfit.api.reading import Reading, group_column, read_rows
-from corrfit.comparison.validation import running
 from corrfit.comparison.validation.record import (
     AGREES,
     SCATTER,
@@ -144,6 +143,8 @@ def validated(
     seed: int | None,
     reading: Reading,
 ) -> Validation:
+    from corrfit.comparison.validation import running  # A prediction must not wait for it.
+
     fit = source if isinstance(source, FitRecord) else ensemble.fit
     table = read_new(data, fit, group, reading)
     column = run_column(table, group, fit)

@@ -47,13 +47,14 @@ class ScreeningRecord[C: ComparisonRecord](Warned):
                     "rows": int(scored.sum()),
                     **{
                         key: getattr(errors, key)
-                        for key in ("mape", "median_ape", "bias", "within_20", "within_30")
+                        for key in ("mape", "median_ape", "bias", "within_30")
                     },
                     "out_of_range": float(own.is_outside.sum() / scored.sum()),
                     "failed": int((~scored).sum()),
                     "needs_wall": own.needs_wall,
-                    "fitted": own.fitted,
                     "same_as": " ".join(n for n, kept in self.repeats.items() if kept == name),
+                    "within_20": errors.within_20,
+                    "fitted": own.fitted,
                 }
             )
         ranking = pd.DataFrame(lines)

@@ -4,14 +4,17 @@ import ast
 import keyword
 import pprint
 import unicodedata
+from itertools import zip_longest
 from typing import ClassVar
 
 from sympy.printing.pycode import PythonCodePrinter
 
+from corrfit.errors import InputError
 from corrfit.export.languages.language import MATHS, Language, Verbatim, indented
 from corrfit.export.program.state import SUFFIX
 from corrfit.export.program.statements import OWN, Function
 from corrfit.export.program.symbolic import LARGEST
+from corrfit.physics.fluid_names import identify
 
 _NUMPY = {"atan": "arctan", "min": "minimum", "max": "maximum"}
 _HEAD = '''\
@@ -66,12 +69,21 @@ def _row(table, place):
 _FROM_FLUID = '''\
 def {entry}_from_fluid({arguments}):
     """As {entry}, with the properties from CoolProp."""
-    from CoolProp.CoolProp import PropsSI
-
-    _look_up = np.vectorize(PropsSI, [float])
 {lines}
 
 '''
+_LOOK_UP = """\
+def _look_up(*arguments):
+    from CoolProp.CoolProp import PropsSI
+
+    def at(*own):
+        return PropsSI(*own[:-1], _FLUIDS.get(own[-1], own[-1]))
+
+    if _FLUIDS and not {*np.ravel(arguments[-1])} <= _FLUIDS.keys():
+        warnings.warn(f"fluid is outside those that it is for: {[*_FLUIDS]}", stacklevel=3)
+    return np.vectorize(at, [float])(*(np.asarray(own, object) for own in arguments))
+
+"""
 _KEYS = {"rho": "D", "mu": "V", "k": "L", "cp": "C"}
 _STATES = {
     "l": '"Q", 0',
@@ -90,6 +102,16 @@ _LOOK_UPS = {f"{p}_{s}": _AT(key, at) for p, key in _KEYS.items() for s, at in _
     "T_critical": '_look_up("Tcrit", {fluid})',
     "M": '_look_up("M", {fluid})',
 }
+
+
+def _in_coolprop(name: str) -> str:
+    try:
+        fluid = identify(name)
+    except InputError:
+        return name
+    parts = zip_longest(fluid.components.split("&"), fluid.fractions)
+    whole = "&".join(part if share is None else f"{part}[{share!r}]" for part, share in parts)
+    return whole if fluid.backend == "HEOS" else f"{fluid.backend}::{whole}"
 
 
 class _Printer(Verbatim, PythonCodePrinter):
@@ -159,7 +181,8 @@ class Python(Language):
 
     def _from_fluid(self, function: Function) -> tuple[str, str]:
         """Its signature and its source, or nothing if it takes no property."""
-        found = {n: _LOOK_UPS[n] for n in function.arguments if n in _LOOK_UPS}
+        kept = {*self.portable.own_columns, *["T_sat"] * self.portable.has_glide}
+        found = {n: _LOOK_UPS[n] for n in function.arguments if n in _LOOK_UPS and n not in kept}
         states = [
             n for n in ("P", "T_b", "T_w") if any(f"{{{n}}}" in own for own in found.values())
         ]
@@ -189,6 +212,7 @@ class Python(Language):
                 self.name(name): tuple(min(max(float(end), -LARGEST), LARGEST) for end in ends)
                 for name, ends in portable.limits.items()
             },
+            "_FLUIDS": {name: _in_coolprop(name) for name in portable.fluids},
             "_LABELS": sorted(self.name(name) for name in self.program.labels),
         }
         if portable.has_band:
@@ -227,5 +251,5 @@ class Python(Language):
             constants="\n".join(constants),
             whose="fitted" if self.portable.has_band else "published",
         )
-        sources = [source for _, source in from_fluid]
+        sources = [source for _, source in from_fluid] + [_LOOK_UP] * bool(from_fluid)
         return "\n".join([head, *functions, *sources, *self.used_helpers(), *tables, ""])

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from corrfit.export.portable import Portable
 from corrfit.export.program.equation import traced
 from corrfit.export.program.statements import OWN, Function, Program, named
@@ -13,6 +11,7 @@ from corrfit.models.solving.solution import PROPERTIES
 from corrfit.physics.provenance import Route, route
 from corrfit.physics.quantities import QUANTITIES
 from corrfit.physics.rules import Rule
+from corrfit.prediction.transfer.conventions import NOTABLE_SHIFT
 
 SUFFIX = "_from_state"
 # In the order of the arguments. The properties follow them.
@@ -21,8 +20,6 @@ STATE = (
     *("gap", "width", "enlargement", "chevron_angle", "inclination", "i_sub"),
 )
 _RESULTS = ("h", "dT", "dT_sat", "dT_cond", "dp_dz")
-# A table's own column for a group must agree with its definition this closely.
-SAME_GROUP = 0.02
 
 
 def _is_formula(rule: Rule) -> bool:
@@ -33,26 +30,13 @@ def _is_formula(rule: Rule) -> bool:
     return not any(name in QUANTITIES and QUANTITIES[name].is_text for name in rule.inputs)
 
 
-def _agrees(name: str, steps: Route, portable: Portable) -> bool:
-    """Where the fitted rows can show it. A typed name of one letter may mean anything."""
-    values = {n: own.to_numpy(float) for n, own in portable.rows.select_dtypes("number").items()}
-    if name not in values or any(
-        n not in {*values, *steps} for r in steps.values() for n in r.inputs
-    ):
-        return bool(portable.meaning(name))
-    fitted = values[name]
-    with np.errstate(all="ignore"):
-        for step, rule in steps.items():
-            values[step] = rule.compute(*(values[n] for n in rule.inputs))
-        return bool(np.mean(np.isclose(values[name], fitted, rtol=SAME_GROUP, atol=0)) > 0.9)
-
-
 def definitions(portable: Portable, of_paper: Sequence[str] = ()) -> Route:
     """Of the groups. What needs a look-up or an iteration stays an argument.
 
     For the groups `of_paper`, h and the wall's differences count as known too.
     """
     known, found = {*STATE, *PROPERTIES, *_RESULTS * bool(of_paper)}, dict[str, Rule]()
+    known |= portable.own_columns
     # A fit to a smooth tube's table must not ask for a roughness.
     had, physics = known & {*map(str, portable.rows)}, portable.form.physics
     for name in dict.fromkeys([*of_paper, *portable.inputs, *portable.limits]):
@@ -62,7 +46,7 @@ def definitions(portable: Portable, of_paper: Sequence[str] = ()) -> Route:
         for step, rule in reversed(steps.items()):
             if step in wanted and step not in known and _is_formula(rule):
                 wanted, kept = wanted | {*rule.inputs}, {step: rule} | kept
-        if kept and _agrees(name, kept, portable):
+        if portable.meaning(name):  # A typed name of one letter may mean anything.
             found |= {step: rule for step, rule in kept.items() if step not in found}
     return found
 
@@ -105,7 +89,7 @@ def add_check(program: Program, portable: Portable) -> None:
                     entry.results, function.results_of(entry, values), strict=True
                 ):
                     value, tolerance = expected[result.removeprefix(OWN)]
-                    tolerance += SAME_GROUP * abs(value) * name.endswith(SUFFIX)
+                    tolerance += NOTABLE_SHIFT * abs(value) * name.endswith(SUFFIX)
                     is_close = abs(found - float(f"{value:.7g}")) <= float(f"{tolerance:.2g}")
                     function.let("so_far", passed * is_close)
     if len(function.body) > 1:

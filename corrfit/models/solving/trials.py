@@ -41,7 +41,8 @@ class Trials:
 
     def __init__(self, curve: Curve, balance: Balance, known: Quantities) -> None:
         """`known` must come from a table that `balance.hide` has been through."""
-        self._plan(curve, balance, partial(_route_in, known))
+        given = {name: known.get(name, True) for name in balance.given}
+        self._plan(curve, balance, partial(_route_in, known), given)
         self._hold(known.get, curve.settings_in(known.table), len(known.table))
         curve.check_finite(known, ignoring=self.moving)
 
@@ -68,10 +69,16 @@ class Trials:
         return trials
 
     def _plan(
-        self, curve: Curve, balance: Balance, route: Callable[[str, set[str]], provenance.Route]
+        self,
+        curve: Curve,
+        balance: Balance,
+        route: Callable[[str, set[str]], provenance.Route],
+        given: Arrays | None = None,
     ) -> None:
+        """A balance that looks a fluid up needs real rows `given`, to show what it fixes."""
         self.curve, self.balance = curve, balance
-        self.moving = set(balance.trial(dict.fromkeys(balance.given, np.ones(1)), np.ones(1)))
+        given = given or dict.fromkeys(balance.given, np.ones(1))
+        self.moving = set(balance.trial(given, np.ones(1)))
         self.steps: provenance.Route = {}
         wanted = [*curve.reads, *curve.form.response_reads]
         for name in wanted:

@@ -9,11 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from corrfit.errors import Notice, listing
+from corrfit.models.solving.solution import PROPERTIES
 from corrfit.physics.library import LIBRARY
+from corrfit.physics.provenance import MEASURED
+from corrfit.physics.quantities import QUANTITIES
+from corrfit.physics.rules import RULES
 from corrfit.prediction.forecast import Forecast
 from corrfit.prediction.transfer.extrapolation import also_known
 from corrfit.tables.derive import Quantities
+from corrfit.tables.log import aside
+from corrfit.tables.opening import open_table
 from corrfit.tables.table import Table
+from corrfit.uncertainty.record import FitRecord
 
 NOTABLE_SHIFT = 0.02
 SAMPLED_ROWS = 100
@@ -30,11 +37,32 @@ def _shifts(table: Table, names: set[str], also_hidden: set[str]) -> list[str]:
     return shifts
 
 
+def columns_of(fit: FitRecord) -> set[str]:
+    """The groups and properties that its table gave, though corrfit has a rule for them."""
+    given = {n for n, source in fit.provenance.quantities.items() if source.startswith("column")}
+    return (
+        {n for n in given & RULES.keys() if not QUANTITIES[n].is_text}
+        - MEASURED
+        - {"P", fit.response}
+    )
+
+
+@aside()
+def own_conventions(fit: FitRecord) -> set[str]:
+    """Those of `columns_of` that are not what corrfit would derive, and so must not be derived."""
+    table = replace(open_table(fit.sample_of_rows(SAMPLED_ROWS)), physics=fit.form.physics)
+    return {name for name in columns_of(fit) if name in table and _shifts(table, {name}, set())}
+
+
 def changed_conventions(
     fitted: Callable[[], Table], sources: Mapping[str, str], forecast: Forecast
 ) -> list[Notice]:
     inputs, now = set(forecast.curve.reads) - {"fluid"}, forecast.quantities
-    were_columns = {name for name in inputs if sources[name].startswith("column")}
+    were_columns = {
+        name
+        for name in inputs | (PROPERTIES & sources.keys())
+        if sources[name].startswith("column")
+    }
     now_derived = {*now.steps, *(forecast.trials.moving if forecast.trials else ())}
     found = {}
     if names := were_columns & now_derived:

@@ -69,7 +69,10 @@ def outside(
             if min(low, values[at]) > 0
             else _how_far(value, bottom, top)
         )
-        yield at, f"{name} = {value:.4g} is outside the {whose} {span}, {how_far}"
+        yield (
+            at,
+            f"{name} = {f'{value:.4g} {unit}'.strip()} is outside the {whose} {span}, {how_far}",
+        )
 
 
 def _how_far(value: float, low: float, high: float) -> str:

@@ -20,6 +20,7 @@ from corrfit.physics.quantities import QUANTITIES, physical_of
 from corrfit.physics.units import in_handy_unit
 from corrfit.prediction.bands import bands
 from corrfit.prediction.ensemble import Ensemble
+from corrfit.prediction.transfer.conventions import own_conventions
 from corrfit.reporting import citations, facts
 from corrfit.reporting.figures import style
 from corrfit.tables.derive import Quantities
@@ -70,12 +71,13 @@ def _held(fit: FitRecord, along: str) -> list[str] | None:
     still = {str(n) for n in fit.data if not (depends_on(str(n), [along]) and is_condition)} | {
         along
     }
-    names = [own.column for own in fit.posterior.levels.values()]
+    names, kept = [own.column for own in fit.posterior.levels.values()], own_conventions(fit)
     for name in fit.curve.reads:
-        if (steps := route(name, still, fit.form.physics)) is None:
+        steps = route(name, still, fit.form.physics)
+        if steps is None or not kept.isdisjoint(steps):
             return None
         names += [n for n in (name, *(n for r in steps.values() for n in r.inputs)) if n in still]
-    names += [n for n in (*_CONDITIONS, *_HARDWARE) if is_condition and n in still]
+    names += [n for n in (*_CONDITIONS, *_HARDWARE, *kept) if is_condition and n in still]
     return [name for name in dict.fromkeys(names) if name not in (along, fit.response)]
 
 
