@@ -1,5 +1,6 @@
 """From a search's folds to its held-out bands, its ladder, and what its fit must allow for."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from corrfit.models.form import Form
 from corrfit.models.records import form_from_record
 from corrfit.prediction.model import PredictiveModel
 from corrfit.tables.fingerprint import sketch
+from corrfit.tables.table import Table
+from corrfit.tables.usable import where_readable
 from corrfit.uncertainty.dependence import design_effect, intraclass_correlation
 from corrfit.uncertainty.domain import Domain
 from corrfit.uncertainty.folds import MOST_FOLDS
@@ -84,16 +87,21 @@ def by_size(path: list[Equation], residuals: Array) -> pd.DataFrame:
     return frame.set_axis(["mape", "median_ape"], axis=1).rename_axis("coefficients")
 
 
+def _ranges(inputs: Iterable[str], form: Form, table: Table) -> dict[str, list[float]]:
+    """As measured: of the inputs, also those that move with an unknown, and of the conditions."""
+    conditions = ["D", "G", "P", "q", *["is_heated"] * (form.physics == "single-phase")]
+    names = dict.fromkeys([*inputs, *(name for name in conditions if name != form.response)])
+    found = where_readable(table, list(names), each=True).items()
+    return {n: [float(np.nanmin(v)), float(np.nanmax(v))] for n, v in found if np.isfinite(v).any()}
+
+
 def _form(search: Search, equation: Equation, name: str) -> Form:
     posed = search.posed
     record, known = posed.writer.record(equation), posed.rows.quantities
     record |= {"name": name, "title": f"Found by a search of {posed.rows.table.source}"}
     if solve_for := posed.rows.curve.form.solve_for:
         record["solve_for"] = solve_for
-    ranges = {n: [float(v.min()), float(v.max())] for n, v in search.values.items()}
-    record["sets"][FOUND]["range"] = {
-        n: ends for n, ends in ranges.items() if n in record["inputs"]
-    }
+    record["sets"][FOUND]["range"] = _ranges(record["inputs"], posed.rows.curve.form, known.table)
     if "fluid" in known.table:
         record["sets"][FOUND]["fluids"] = sorted(set(known.table.labels("fluid")))
     form = form_from_record(record, name)

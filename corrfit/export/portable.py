@@ -57,7 +57,7 @@ class Portable:
 
     @property
     def title(self) -> str:
-        return f"{self.name}, as published"
+        return f"{self.name}, as {'discovered' if 'chosen_on' in self.form.record else 'published'}"
 
     @property
     def domain(self) -> Domain | None:
@@ -132,6 +132,8 @@ class Portable:
             f"Coefficients: {form.sets[str(form.chosen)].source}. They have no band until they "
             "are fitted to data.",
             *conditions,
+            f"It holds ONLY WHEN SOLVED for {form.solve_for} with the heat balance, which this "
+            "file does not do. The export of its fit does." * bool(form.solve_for),
             ""
             if self.limits or self.fluids
             else "No range is stated, so every point passes the range check.",

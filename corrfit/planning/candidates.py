@@ -49,6 +49,7 @@ def completed(
             n: v
             for n, v in lacking.items()
             if n in {own.column for own in template.fit.posterior.levels.values()}
+            or (n == "is_heated" and not v)
         }
         if not lacking:
             return replace(table, group=group)

@@ -13,15 +13,10 @@ from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.uncertainty.domain import coordinates
 from corrfit.uncertainty.record import FitRecord, field_values
 
-DRAWS = 2000
-
 
 def _half_widths(fit: FitRecord, rows: pd.DataFrame, level: float) -> tuple[Array, Array]:
     """Of the curve and of a new measurement, on the error scale, with no widening for distance."""
-    thinned = fit.posterior.thinned(min(DRAWS, len(fit.posterior)))
-    plain = FitRecord(
-        **field_values(fit, posterior=thinned, residual=replace(fit.residual, domain=None))
-    )
+    plain = FitRecord(**field_values(fit, residual=replace(fit.residual, domain=None)))
     drawn = at_fitted_rows(plain, rows).draws()
     ends = (
         quantile(fit.curve.to_scale(own), [(1 - level) / 2, (1 + level) / 2])

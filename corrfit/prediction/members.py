@@ -135,6 +135,8 @@ class Member:
     def findings(
         self, forecast: Forecast, rows: slice, values: Arrays
     ) -> Iterator[extrapolation.Finding]:
+        if "is_heated" not in values and {"T_w", "T_b"} <= values.keys():  # As it was solved.
+            values = values | {"is_heated": 1.0 - (values["T_w"] < values["T_b"])}
         units = extrapolation.Units(self.form.inputs, forecast.quantities.table.stated_units())
         yield from extrapolation.outside_fitted(self.ranges, self.domain, values, units)
         yield from extrapolation.outside_published(self.form, values, units)
@@ -182,7 +184,8 @@ class Member:
         if made_for and asked in UNKNOWNS and (made_for == "q") != (asked == "q"):
             message = (
                 f"{self.form.name} was fitted to give {made_for}, and holds only for that. Solved "
-                f"for {asked} it is not the best of its family, and its band may be too narrow."
+                f"for {asked} it is not the best of its family, and its band may be too narrow. "
+                "In a row with several solutions, the answer may be wholly wrong."
             )
             yield Notice("other-question", message, self.form.name)
 

@@ -183,3 +183,12 @@ def test_a_refit_keeps_the_sensors_of_both_logs_whether_or_not_the_rig_is_given_
     for label, sizes in wanted.items():
         assert found[label] == pytest.approx(sizes, rel=0.02)
     assert first.validate(logs[1]).bias == pytest.approx(first.validate(logs[1], rig=rig).bias)
+
+
+def test_another_rig_has_its_own_sensors_in_a_refit():
+    rigs = [{"group": "run", "systematic": {"Nu": share}} for share in ("5%", "1%")]
+    with short_chains():
+        refit = corrfit.fit(corrfit.fit(POWER_LAW, OLD, rig=rigs[0]), new(), rig=rigs[1])
+        both = corrfit.fit(POWER_LAW, [OLD, new()], rig=rigs)
+    found, wanted = ([own.effect for own in f.systematic.sensors] for f in (refit, both))
+    assert len(found) == 2 and found == pytest.approx(wanted, rel=0.02)

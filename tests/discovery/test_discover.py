@@ -211,3 +211,16 @@ def test_the_command_writes_its_folder_and_prints_json(command, tmp_path):
     }
     again = command("discover", tmp_path / "runs.csv", out / "recommended.toml", "--out", out)
     assert again.code == 2 and "overwrite an input" in again.err
+
+
+def test_a_form_file_knows_that_its_rows_were_cooled_and_the_range_of_what_moves(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"G": rng.uniform(800, 3000, 40), "T_b": rng.uniform(320, 360, 40)})
+    rows = rows.assign(fluid="water", P=1e6, D=0.01, q=rng.uniform(5e4, 2e5, 40), run=range(40))
+    fall = rows["q"] / (25 * rows["G"] ** 0.8 * rng.lognormal(0, 0.02, 40))
+    table, form = rows.assign(T_w=rows["T_b"] - fall), "Nu = C * Re^m * Pr^0.4 * theta^k"
+    search(table, form, solve_for="T_w", inputs=["Re"], max_coefficients=3).save(tmp_path)
+    published = corrfit.load(tmp_path / "recommended.toml")
+    ranges, theta = published.form.sets["discovered"].range, table["T_w"] / table["T_b"]
+    assert ranges["theta"] == pytest.approx((theta.min(), theta.max()))
+    assert published.predict(rows, solve_for="T_w")["flags"].str.contains("a cooled fluid").all()

@@ -168,3 +168,13 @@ def test_a_liquid_s_runs_stay_liquid_and_a_cooled_sheet_says_so():
     plan = fit.plan(4, within={"T_b": "50..130 degC"}, limit="320 K")
     assert (plan.runs["T_b [degC]"] < 99.7).all() and "would be vapour" in str(plan.warnings)
     assert not plan.runs["is_heated"].any() and (plan.runs["lowest T_w [K]"] > 320).all()
+
+
+def test_a_limit_brings_the_fitted_saturation_temperatures_though_the_form_reads_none():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"q": rng.uniform(1e4, 5e4, 20), "T_sat": rng.uniform(303, 323, 20)})
+    rows["T_w"] = rows["T_sat"] - rows["q"] ** 0.3 / 3 * rng.lognormal(0, 0.03, 20)
+    with short_chains():
+        fit = corrfit.fit("h = C * q^m", rows, physics="condensing")
+    runs = fit.plan(3, limit="305 K").runs
+    assert (runs["T_sat [K]"] - runs["q [W/m2]"] ** 0.3 / 3 > 305).all()

@@ -19,6 +19,7 @@ from corrfit.equipment.exchanger.settings import Settings
 from corrfit.errors import CorrfitWarning, InputError, listing
 from corrfit.levels import check_level
 from corrfit.models.solving.balances import check_unknown
+from corrfit.physics.rules import PHYSICS
 from corrfit.planning import choosing
 from corrfit.planning.candidates import completed
 from corrfit.planning.exchangers import along
@@ -171,10 +172,14 @@ class Planner:
                 "Give --candidates or --within, not both. --where chooses among candidates."
             )
         fits = _rivals(self)
-        fit, template = (
-            fits[0],
-            Template(fits[0], tuple(n for own in fits for n in own.curve.reads)),
-        )
+        fit, reads = fits[0], [name for own in fits for name in own.curve.reads]
+        if limit is not None and fit.form.physics:  # The wall's temperature needs these as well.
+            reads += [
+                n
+                for n in ("q", PHYSICS[fit.form.physics][1])
+                if n in fit.data and n != fit.response
+            ]
+        template = Template(fit, tuple(reads))
         if candidates is None:
             table, column = _from_ranges(template, within or {}, seed, reading), None
         else:

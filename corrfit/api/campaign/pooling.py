@@ -91,6 +91,18 @@ def _old_rows(fit: FitRecord) -> Table:
     return replace(table, source=fit.provenance.source, group=fit.group, shared=shared)
 
 
+def _with_own_sensors(new: Table, old: Table, fitted: dict[str, Any], source: str) -> Table:
+    """Another rig has other sensors, unless it names one alike."""
+    if {**new.rig, "where": None} == {**fitted, "where": None}:
+        return new
+    stated = new.rig.get("systematic", {}).values()
+    entries = (one for own in stated for one in (own if isinstance(own, list) else [own]))
+    named = {own.get("sensor") for own in entries if isinstance(own, Mapping)}
+    apart = old.shared.keys() - named
+    shared = {f"{n} of {source}" if n in apart else n: own for n, own in new.shared.items()}
+    return replace(new, shared=shared)
+
+
 def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Reading) -> Table:
     """The reading flags are for the new rows. Each row gains its table's name as `source`."""
     if fit.form.is_summed:
@@ -120,6 +132,8 @@ def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Readin
     names = [source_name(table) for table in (old, new)]
     if names[1] in ([names[0]] if SOURCE not in old else old.labels(SOURCE)):
         names[1] += " (new)"
+    if reading.get("rig"):
+        new = _with_own_sensors(new, old, fit.provenance.rig, names[1])
     said = list(new.notices)
     whole = pooled(
         [_with_source(table, name) for table, name in zip((old, new), names, strict=True)]

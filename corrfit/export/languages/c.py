@@ -129,15 +129,7 @@ class C(Language):
 
     def source(self) -> str:
         functions = self.definitions()
-        tables = [
-            line
-            for name, values in self.program.tables.items()
-            for line in (
-                f"static const double {self.name(name)}[{values.size}] = {{",
-                *indented(self.numbers(values.flat)),
-                "};\n",
-            )
-        ]
+        tables = self.tables("static const double {name}[{size}] = {{", "}};\n")
         note = "A label that was not fitted, or a point with no solution, gives NAN. Link with -lm."
         headers = [f"#include <{name}.h>" for name in ("math", "stdlib", "string")]
         head = [*self.commented([*self.about(), note]), "", *headers, ""]

@@ -218,6 +218,15 @@ class Language:
         """As lines, with commas between."""
         return textwrap.wrap(", ".join(map(self.number, values)), WIDTH - 8, break_on_hyphens=False)
 
+    def tables(self, opening: str, closing: str) -> list[str]:
+        """Each table's numbers between two lines, which may use its `name`, `size` and `shape`."""
+        lines = []
+        for name, values in self.program.tables.items():
+            fields = {"name": self.name(name), "size": values.size, "shape": values.shape}
+            numbers = indented(self.numbers(values.flat))
+            lines += [opening.format(**fields), *numbers, closing.format(**fields)]
+        return lines
+
     def signature(self, function: Function) -> str:
         return f"{self.title(function)}({', '.join(map(self.name, function.arguments))})"
 

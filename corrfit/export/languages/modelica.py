@@ -111,15 +111,7 @@ class Modelica(Language):
 
     def source(self) -> str:
         functions = self.definitions()
-        tables = [
-            line
-            for name, values in self.program.tables.items()
-            for line in (
-                f"constant Real {self.name(name)}[{values.size}] = {{",
-                *indented(self.numbers(values.flat)),
-                "};\n",
-            )
-        ]
+        tables = self.tables("constant Real {name}[{size}] = {{", "}};\n")
         parts = [*functions, *self.used_helpers(), *tables]
         return "\n".join(
             [

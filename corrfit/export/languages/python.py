@@ -235,15 +235,7 @@ class Python(Language):
             for name, value in self._constants().items()
         ]
         constants += ["COVARIANCE = np.array(COVARIANCE)"] * self.portable.has_band
-        tables = [
-            line
-            for name, values in self.program.tables.items()
-            for line in (
-                f"{self.name(name)} = np.array([",
-                *indented(self.numbers(values.flat)),
-                f"]).reshape{values.shape}",
-            )
-        ]
+        tables = self.tables("{name} = np.array([", "]).reshape{shape}")
         about = "\n".join(self.about([line for line, _ in from_fluid]))
         head = _HEAD.format(
             # Users' text must not be able to close the docstring.

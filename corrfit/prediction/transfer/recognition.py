@@ -17,7 +17,7 @@ from corrfit.uncertainty.record import FitRecord
 SAME, ROUNDED, REPEATED = 2e-5, 1.5e-3, 5e-3
 # A coarser copy shows by its errors, which differ by under a share of their spread. For a true
 # repeat with noise of its own, that share is about 1.
-COARSE, SAME_ERROR, FEWEST_COPIES = 0.03, 0.35, 5
+COARSE, SAME_ERROR, LIKE_ERROR, FEWEST_COPIES = 0.06, 0.35, 0.6, 5
 
 
 @aside()
@@ -47,15 +47,17 @@ def _nearest(fit: FitRecord, rows: pd.DataFrame, within: float) -> tuple[Array, 
     return found, places
 
 
-def _coarse_copies(fit: FitRecord, rows: pd.DataFrame, is_seen: Array) -> tuple[Array, Array]:
-    """Rows that repeat not only a fitted row's inputs but its error, and those fitted rows."""
+def _coarse_copies(
+    fit: FitRecord, rows: pd.DataFrame, is_seen: Array
+) -> tuple[Array, Array, float]:
+    """Rows that repeat fitted inputs, their fitted twins, and how unlike their errors are."""
     inputs, none = rows.drop(columns=fit.response), np.zeros(0, int)
     if inputs.empty:
-        return none, none
+        return none, none, np.inf
     distances, places = _nearest(fit, inputs, COARSE)
     near = np.flatnonzero((distances < COARSE) & ~is_seen)
     if len(near) < FEWEST_COPIES:
-        return none, none
+        return none, none, np.inf
     twins, scale = fit.data.iloc[places[near]], fit.curve.to_scale
     copies = twins.assign(**{str(name): own.to_numpy()[near] for name, own in rows.items()})
     with np.errstate(all="ignore"):
@@ -63,9 +65,7 @@ def _coarse_copies(fit: FitRecord, rows: pd.DataFrame, is_seen: Array) -> tuple[
             scale(own[fit.response].to_numpy(float)) - scale(fit.median_curve(own))
             for own in (twins, copies)
         )
-    return (
-        (near, places[near]) if np.median(abs(new - old)) < SAME_ERROR * old.std() else (none, none)
-    )
+    return near, places[near], float(np.median(abs(new - old)) / max(old.std(), 1e-300))
 
 
 def seen_by(fit: FitRecord, table: Table, group: str | None, whole_runs: bool = True) -> Array:
@@ -74,12 +74,12 @@ def seen_by(fit: FitRecord, table: Table, group: str | None, whole_runs: bool = 
     near, nearly = np.sum(distances < ROUNDED), np.sum(distances < REPEATED)
     is_seen = distances < (ROUNDED if near > 4 * (nearly - near) + 2 else SAME)
     runs = table.filled_down(group).labels(group) if group else None
-    copies, twins = _coarse_copies(fit, rows, is_seen)
-    if copies.size:
+    copies, twins, unlike = _coarse_copies(fit, rows, is_seen)
+    if unlike < LIKE_ERROR:
         is_named_alike = np.zeros(len(copies), bool)
         if runs is not None and fit.group:
             is_named_alike = runs[copies] == fit.data[fit.group].to_numpy(str)[twins]
-        if is_named_alike.mean() > 0.7:
+        if is_named_alike.mean() > 0.7 and unlike < SAME_ERROR:
             is_seen[copies] = True
         else:
             message = (

@@ -120,11 +120,9 @@ def _parts(fit: FitRecord, by: str | None) -> Iterator[tuple[str, Array]]:
 
 def _in_unit(fit: FitRecord, name: str, values: Any) -> tuple[str, Array]:
     """The same unit for any values."""
-    given = [fit.data[name].min(), fit.data[name].max(), 0.0, 1.0]
-    unit, (_, _, zero, one) = in_handy_unit(
-        name, facts.unit(fit, name), given, fit.provenance.units
-    )
-    return unit, zero + (one - zero) * np.asarray(values, float)
+    given = [fit.data[name].min(), fit.data[name].max(), *values]
+    unit, shown = in_handy_unit(name, facts.unit(fit, name), given, fit.provenance.units)
+    return unit, np.array(shown[2:])
 
 
 def _span(fit: FitRecord, name: str, *ends: float) -> str:
@@ -206,7 +204,11 @@ def trend(
         or "fluid" not in fit.data
     ):
         name = fit.response
-    usual_rivals = _RIVALS.get(str(fit.form.physics), ()) if name == "h" and "x" in fit.data else ()
+    usual_rivals = (
+        _RIVALS.get(str(fit.form.physics), ())
+        if name == "h" and "x" in fit.data and "gap" not in fit.data
+        else ()
+    )
     rivals = (
         [published]
         if isinstance(published, str)
