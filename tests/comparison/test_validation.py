@@ -192,3 +192,18 @@ def test_another_rig_has_its_own_sensors_in_a_refit():
         both = corrfit.fit(POWER_LAW, [OLD, new()], rig=rigs)
     found, wanted = ([own.effect for own in f.systematic.sensors] for f in (refit, both))
     assert len(found) == 2 and found == pytest.approx(wanted, rel=0.02)
+
+
+def test_new_runs_beside_a_rounded_copy_of_the_old_ones_all_count(fit):
+    fresh = new(3, 20).assign(run=lambda t: t["run"] + 100)
+    both = pd.concat([OLD.assign(Nu=(OLD["Nu"] / 2).round() * 2), fresh], ignore_index=True)
+    assert len(fit.validate(both).rows) == len(fresh)
+
+
+def test_a_refit_keeps_a_run_whole_and_tables_of_one_name_apart():
+    with short_chains():
+        half = corrfit.fit(POWER_LAW, OLD.groupby("run").head(4), group="run")
+        whole = corrfit.fit(half, OLD.assign(run=OLD["run"] + 500))
+        third = corrfit.fit(whole, new())
+    assert whole.rows == len(OLD) and (whole.data.groupby("run").size() == 8).all()
+    assert third.data["source"].nunique() == 3 and third.data["run"].nunique() == 48

@@ -178,3 +178,7 @@ def test_a_limit_brings_the_fitted_saturation_temperatures_though_the_form_reads
         fit = corrfit.fit("h = C * q^m", rows, physics="condensing")
     runs = fit.plan(3, limit="305 K").runs
     assert (runs["T_sat [K]"] - runs["q [W/m2]"] ** 0.3 / 3 > 305).all()
+
+
+def test_a_range_that_looks_like_another_unit_is_warned_of(rig):
+    assert "no unit is in SI" in warned(rig.plan(1, within={"q": "10..20"}), "units")

@@ -16,7 +16,7 @@ from corrfit.api.sources import ensemble_of
 from corrfit.comparison.record import ComparisonRecord
 from corrfit.equipment.exchanger.description import Exchanger
 from corrfit.equipment.exchanger.settings import Settings
-from corrfit.errors import CorrfitWarning, InputError, listing
+from corrfit.errors import CorrfitWarning, InputError, Notice, listing
 from corrfit.levels import check_level
 from corrfit.models.solving.balances import check_unknown
 from corrfit.physics.rules import PHYSICS
@@ -34,6 +34,8 @@ from corrfit.uncertainty.record import FitRecord, field_values
 # Candidates from ranges. Runs with stations are marched, and so are fewer.
 POINTS, CHANNELS = 1024, 128
 MOST_RIVALS = 4
+# A range that misses the fitted one by this factor may be in another unit.
+FAR_APART = 3
 
 
 class Plan(PlanRecord, Plottable):
@@ -68,6 +70,15 @@ def _from_ranges(
         for s in settings
     )
     table.note(f"The candidates have {listing(spans, 30)}. --within gives other ranges.")
+    for own in settings:
+        if own.name in table and own.name in fit.data and (old := fit.data[own.name]).min() > 0:
+            new = abs(table.numbers(own.name))
+            if new.min() > FAR_APART * old.max() or FAR_APART * new.max() < old.min():
+                message = (
+                    f"{own.header} from {own.low:g} to {own.high:g} lies far from all the fitted "
+                    "runs. A range with no unit is in SI."
+                )
+                table.warn(Notice("units", message))
     return table
 
 

@@ -16,7 +16,7 @@ from corrfit.models.binding import bound
 from corrfit.prediction.bands import bands
 from corrfit.prediction.forecast import at_fitted_rows
 from corrfit.prediction.members import Member
-from corrfit.prediction.transfer.recognition import seen_by, seen_notice
+from corrfit.prediction.transfer.recognition import continued_runs, seen_by, seen_notice
 from corrfit.tables import headers
 from corrfit.tables.derive import Quantities
 from corrfit.tables.opening import Data
@@ -125,12 +125,14 @@ def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Readin
         raise InputError(f"The fit has all the rows of {new.source} already. Give new ones.")
     if is_seen.any():
         new.warn(seen_notice("The fit", new, is_seen, "They count once."))
+    twins = continued_runs(fit, new, column, is_seen)[~is_seen] if column else np.full(0, -1)
     if where := fit.provenance.where:
         new.note(f"The old rows were chosen by {where!r}, which is not applied to the new ones.")
     new = bound(Member.of(fit).completed(new.take(np.flatnonzero(~is_seen))), fit.form)
     new = _as_uncertain(replace(new, group=column), old)
     names = [source_name(table) for table in (old, new)]
-    if names[1] in ([names[0]] if SOURCE not in old else old.labels(SOURCE)):
+    taken = [names[0]] if SOURCE not in old else old.labels(SOURCE)
+    while names[1].casefold() in {name.casefold() for name in taken}:
         names[1] += " (new)"
     if reading.get("rig"):
         new = _with_own_sensors(new, old, fit.provenance.rig, names[1])
@@ -138,6 +140,10 @@ def with_new_rows(fit: FitRecord, data: Data, group: str | None, reading: Readin
     whole = pooled(
         [_with_source(table, name) for table, name in zip((old, new), names, strict=True)]
     )
+    if whole.group and (further := np.flatnonzero(twins >= 0)).size:
+        runs = whole.labels(whole.group).copy()  # Further rows of a run share its error.
+        runs[len(old) + further] = runs[twins[further]]
+        whole = whole.with_column(whole.group, Column(whole.group, runs))
     return replace(
         whole,
         # The old rows have had their say, and a column that is only carried along needs none.

@@ -49,15 +49,15 @@ def _nearest(fit: FitRecord, rows: pd.DataFrame, within: float) -> tuple[Array, 
 
 def _coarse_copies(
     fit: FitRecord, rows: pd.DataFrame, is_seen: Array
-) -> tuple[Array, Array, float]:
+) -> tuple[Array, Array, Array]:
     """Rows that repeat fitted inputs, their fitted twins, and how unlike their errors are."""
     inputs, none = rows.drop(columns=fit.response), np.zeros(0, int)
     if inputs.empty:
-        return none, none, np.inf
+        return none, none, np.zeros(0)
     distances, places = _nearest(fit, inputs, COARSE)
     near = np.flatnonzero((distances < COARSE) & ~is_seen)
     if len(near) < FEWEST_COPIES:
-        return none, none, np.inf
+        return none, none, np.zeros(0)
     twins, scale = fit.data.iloc[places[near]], fit.curve.to_scale
     copies = twins.assign(**{str(name): own.to_numpy()[near] for name, own in rows.items()})
     with np.errstate(all="ignore"):
@@ -65,7 +65,7 @@ def _coarse_copies(
             scale(own[fit.response].to_numpy(float)) - scale(fit.median_curve(own))
             for own in (twins, copies)
         )
-    return near, places[near], float(np.median(abs(new - old)) / max(old.std(), 1e-300))
+    return near, places[near], abs(new - old) / max(old.std(), 1e-300)
 
 
 def seen_by(fit: FitRecord, table: Table, group: str | None, whole_runs: bool = True) -> Array:
@@ -75,20 +75,28 @@ def seen_by(fit: FitRecord, table: Table, group: str | None, whole_runs: bool = 
     is_seen = distances < (ROUNDED if near > 4 * (nearly - near) + 2 else SAME)
     runs = table.filled_down(group).labels(group) if group else None
     copies, twins, unlike = _coarse_copies(fit, rows, is_seen)
-    if unlike < LIKE_ERROR:
-        is_named_alike = np.zeros(len(copies), bool)
-        if runs is not None and fit.group:
-            is_named_alike = runs[copies] == fit.data[fit.group].to_numpy(str)[twins]
-        if is_named_alike.mean() > 0.7 and unlike < SAME_ERROR:
-            is_seen[copies] = True
-        else:
-            message = (
-                f"{len(copies):,} rows of {table.source} repeat fitted rows, and their errors too, "
-                "as closely as a rounded copy would. They are taken as new. If they are copies, "
-                "leave them out: they test nothing, and would narrow a refit's band falsely."
-            )
-            table.warn(Notice("fitted-rows", message))
+    is_alike = np.zeros(len(copies), bool)
+    if runs is not None and fit.group:
+        is_alike = runs[copies] == fit.data[fit.group].to_numpy(str)[twins]
+    if is_alike.sum() >= FEWEST_COPIES and np.median(unlike[is_alike]) < SAME_ERROR:
+        is_seen[copies[is_alike]] = True
+    elif copies.size and np.median(unlike) < LIKE_ERROR:
+        message = (
+            f"Up to {len(copies):,} rows of {table.source} repeat fitted rows, and their errors "
+            "too, as closely as a rounded copy would. They are taken as new. If they are copies, "
+            "leave them out: they test nothing, and would narrow a refit's band falsely."
+        )
+        table.warn(Notice("fitted-rows", message))
     return np.isin(runs, runs[is_seen]) if runs is not None and whole_runs else is_seen
+
+
+def continued_runs(fit: FitRecord, table: Table, group: str, is_seen: Array) -> Array:
+    """For each row of a run that has a seen row, the position of a fitted row of it; else -1."""
+    runs = table.filled_down(group).labels(group)
+    distances, places = _nearest(fit, _numbers(fit, table), 2 * COARSE)
+    known = np.flatnonzero(is_seen & np.isfinite(distances))
+    twins = dict(zip(runs[known], places[known], strict=True))
+    return np.array([twins.get(run, -1) for run in runs])
 
 
 def seen_notice(name: str, table: Table, is_seen: Array, consequence: str) -> Notice:
