@@ -93,7 +93,8 @@ def usual_axes(fit: FitRecord) -> tuple[str, str | None] | None:
         )
         if is_usual and is_read and _varies(fit, along) and _held(fit, along) is not None:
             return along, by if _varies(fit, by) else None
-    return inputs[0], next(iter(inputs[1:]), None)
+    along = next((name for name in inputs if _held(fit, name) is not None), "")
+    return (along, next((name for name in inputs if name != along), None)) if along else None
 
 
 def _parts(fit: FitRecord, by: str | None) -> Iterator[tuple[str, Array]]:
@@ -189,7 +190,7 @@ def trend(
         if name is not None and name not in fit.data:
             raise unknown_name("quantity", name, map(str, fit.data))
     if (usual := usual_axes(fit)) is None:
-        raise InputError(f"{fit.name} has no input that varies, and so no trend to draw.")
+        raise InputError(f"{fit.name} has no input that can vary alone, and so no trend to draw.")
     along, by = along or usual[0], by or (None if along else usual[1])
     if not _varies(fit, along) or along == fit.response or (held := _held(fit, along)) is None:
         raise InputError(
